@@ -1,0 +1,1 @@
+"""Watching folders, and the local HTTP interface with its page."""

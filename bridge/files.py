@@ -1,0 +1,78 @@
+"""Reading users' files as they really save them, and writing ours so that none is ever half there."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from bridge.errors import EspressivoError
+from bridge.limits import MAX_FILE_BYTES, MAX_TEXT_BYTES
+
+PARTIAL_SUFFIX = ".espressivo-partial"
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """The content of a user's file, or a clear refusal."""
+    try:
+        if path.stat().st_size > limit:
+            raise EspressivoError(f"the file is larger than the limit of {limit // 2**20} MB", path)
+        if not path.is_file():
+            raise EspressivoError("this is not a file", path)
+        return path.read_bytes()
+    except OSError as error:
+        raise EspressivoError(f"cannot be read: {error.strerror or error}", path) from error
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, give away."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    if len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def decode(data: bytes) -> str:
+    """Text in its marked encoding, or UTF-8, or else Windows-1252, with Unix line ends."""
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """A text file that a user may have saved from any editor."""
+    return decode(read_bytes(path, limit))
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a hidden path beside `path`, which takes its place only if the block succeeds."""
+    partial = path.with_name(f".{os.getpid()}-{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise EspressivoError(f"cannot be written: {error.strerror or error}", path) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Replace `path` with `content` in one step. Text is written as UTF-8."""
+    with atomic(path) as partial:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,1 @@
+"""What a score means: melody, harmony, phrase structure and prosody."""

@@ -1,0 +1,1 @@
+"""Ports, clocks and the real-time loop."""

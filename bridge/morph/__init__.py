@@ -1,0 +1,1 @@
+"""Expressive intentions for performances, streams and recordings."""

@@ -1,0 +1,1 @@
+"""What is heard: styles, their training, and the MIDI writer."""

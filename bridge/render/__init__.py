@@ -1,0 +1,1 @@
+"""The whole way from a score file to its outputs."""

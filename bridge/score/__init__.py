@@ -1,0 +1,1 @@
+"""What is written: reading scores, and writing annotations back."""

@@ -1,0 +1,143 @@
+"""A MusicXML file as the user's own tree, partwise or timewise, with an id for every note."""
+
+import io
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+from lxml import etree
+
+from bridge.errors import EspressivoError, NotAScoreError
+from bridge.files import decode, marked_encoding, read_bytes
+from bridge.limits import MAX_NESTING, MAX_UNPACKED_BYTES
+
+Element: TypeAlias = etree._Element
+ROOTS = ("score-partwise", "score-timewise")
+_DECLARATION = re.compile(r"^\s*<\?xml[^>]*\?>")
+_FIRST_TAG = re.compile(r"<!--.*?-->|<([A-Za-z_][\w.:-]*)", re.DOTALL)
+_CUT_SHORT = re.compile(r"Premature end|Couldn't find end|not terminated|not finished")
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    path: Path  # the user's file, even where the tree was converted from another format
+    root: Element
+
+    @cached_property
+    def parts(self) -> list[tuple[str, list[Element]]]:
+        """For each part, its id and the elements whose children are the music of its bars."""
+        if self.root.tag == "score-partwise":
+            return [(part.get("id", ""), part.findall("measure")) for part in self.root.findall("part")]
+        bars: dict[str, list[Element]] = {}
+        for index, measure in enumerate(self.root.findall("measure")):
+            for part in measure.findall("part"):
+                own = bars.setdefault(part.get("id", ""), [])
+                own += [etree.Element("part") for _ in range(index - len(own))]
+                own.append(part)
+        return list(bars.items())
+
+    @cached_property
+    def notes(self) -> list[Element]:
+        """Every <note>, in the order that `Notes.source` counts."""
+        return list(self.root.iter("note"))
+
+    @cached_property
+    def note_ids(self) -> dict[Element, str]:
+        """Each note's own id, or one made from its part, bar and place, which edits to other bars leave alone."""
+        ids: dict[Element, str] = {}
+        taken: set[str] = set()
+        for part, (_, bars) in enumerate(self.parts, 1):
+            for measure, bar in enumerate(bars, 1):
+                for place, note in enumerate(bar.iterchildren("note"), 1):
+                    name = note.get("id")
+                    if not name or name in taken:
+                        name = f"p{part}m{measure}n{place}"
+                        while name in taken:
+                            name += "x"
+                    taken.add(name)
+                    ids[note] = name
+        return ids
+
+
+def bar_attribute(bar: Element, name: str) -> str | None:
+    """An attribute of the <measure>, for an element of `Document.parts`."""
+    measure = bar if bar.tag == "measure" else bar.getparent()
+    return None if measure is None else measure.get(name)
+
+
+def load_document(path: Path) -> Document:
+    """Open MusicXML, zipped or not, whatever its extension says."""
+    return parse_document(read_bytes(path), path)
+
+
+def parse_document(data: bytes, path: Path) -> Document:
+    """MusicXML from memory; `path` names it in messages."""
+    if data.startswith(b"PK"):
+        data = _unzip(data, path)
+    if not data.strip():
+        raise EspressivoError("the file is empty", path)
+    first_tag = next((tag for tag in _FIRST_TAG.findall(decode(data[:65536])) if tag), None)
+    if first_tag and not first_tag.startswith("score-") and data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"<":
+        raise NotAScoreError(f"this is not a MusicXML score: it starts with <{first_tag}>", path)
+    root = parse_xml(data, path)
+    if root.tag not in ROOTS:
+        raise NotAScoreError(f"this is not a MusicXML score: it starts with <{root.tag}>", path)
+    return Document(path, root)
+
+
+def parse_xml(data: bytes, path: Path) -> Element:
+    """Parse untrusted XML: no DTD is fetched and no entity is resolved."""
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, collect_ids=False)
+    try:
+        if not marked_encoding(data):
+            try:
+                return etree.fromstring(data.lstrip(), parser)
+            except etree.XMLSyntaxError as error:
+                if not re.search("encoding|UTF-?8|UTF-?16", str(error), re.IGNORECASE):
+                    raise
+        # Editors re-encode a file and leave its declaration as it was, so the bytes are believed instead.
+        return etree.fromstring(_DECLARATION.sub("", decode(data)).encode(), parser)
+    except etree.XMLSyntaxError as error:
+        detail = re.sub(r",? line \d+, column \d+$", "", error.msg or "").strip()
+        if _CUT_SHORT.search(detail) or (b"<" in data and not data.rstrip(b"\0 \t\r\n").endswith(b">")):
+            cause = "the file is cut short; save or export it again"
+        elif "Excessive depth" in detail:
+            cause = f"elements are nested deeper than the limit of {MAX_NESTING}"
+        else:
+            cause = f"this is not well-formed XML ({detail})"
+        raise EspressivoError(cause, path, f"line {error.lineno}") from error
+
+
+def _unzip(data: bytes, path: Path) -> bytes:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _unpack(archive, _score_name(archive, path), path)
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError) as error:
+        raise EspressivoError(f"the compressed file is damaged or cut short ({error})", path) from error
+
+
+def _unpack(archive: zipfile.ZipFile, name: str, path: Path) -> bytes:
+    entry = archive.getinfo(name)
+    if entry.file_size > MAX_UNPACKED_BYTES:
+        raise EspressivoError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB", path, name)
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise EspressivoError("it is compressed by a method that MusicXML does not allow", path, name)
+    with archive.open(entry) as file:
+        return file.read(entry.file_size)
+
+
+def _score_name(archive: zipfile.ZipFile, path: Path) -> str:
+    names = archive.namelist()
+    if "META-INF/container.xml" in names:
+        container = parse_xml(_unpack(archive, "META-INF/container.xml", path), path)
+        for rootfile in container.iter("{*}rootfile"):
+            if (name := rootfile.get("full-path", "")) in names:
+                return name
+    for name in names:
+        if name.lower().endswith((".xml", ".musicxml")) and not name.startswith(("META-INF/", "__MACOSX/")):
+            return name
+    raise EspressivoError("the compressed file holds no MusicXML score", path)

@@ -1,0 +1,1 @@
+"""What somebody played: reading takes and aligning them to their scores."""

@@ -1,0 +1,1 @@
+"""Sound: instruments, SoundFonts, signal processing and audio files."""
