@@ -91,7 +91,8 @@ def parse_document(data: bytes, path: Path) -> Document:
 
 def parse_xml(data: bytes, path: Path) -> Element:
     """Parse untrusted XML: no DTD is fetched and no entity is resolved."""
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, collect_ids=False)
+    # Do not add collect_ids=False: libxml2 takes it as a request to load the DTD.
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
     try:
         if not marked_encoding(data):
             try:
