@@ -1,0 +1,84 @@
+"""`espressivo render`: scores, or folders of them, into MIDI and audio."""
+
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bridge.cli.options import given, midi_flags, output_flags, performance_flags, sound_flags
+from bridge.errors import EspressivoError
+
+if TYPE_CHECKING:
+    from bridge.render.jobs import Job, Outcome
+
+
+@click.command("render")
+@click.argument("paths", metavar="SCORE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Where to write.")
+@performance_flags
+@output_flags
+@sound_flags
+@midi_flags
+@click.option("--force", is_flag=True, help="In folders, also render the scores that are up to date.")
+@click.option("--jobs", "processes", type=click.IntRange(1), metavar="N", help="Scores at a time (default: all cores).")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def command(
+    paths: tuple[Path, ...], out: Path | None, force: bool, processes: int | None, scheduler: str | None, **flags: Any
+) -> int:
+    """Turn scores, or folders of them, into MIDI and audio.
+
+    The files go into a folder espressivo/ beside each score, and their paths are printed.
+    Flags take precedence over the settings in espressivo.toml.
+    """
+    from bridge.render.library import plan, run_jobs
+    from bridge.render.setting_values import anchored_flags
+
+    jobs = plan(paths, out, anchored_flags(given(flags)), force)
+    if not jobs:
+        raise EspressivoError("no scores were found here", ", ".join(map(str, paths)))
+    if len(jobs) == 1 and not jobs[0].found:
+        [(job, outcome)] = run_jobs(jobs, 1, scheduler)
+        _report(job, outcome)
+        return int(outcome.error is not None)
+    from bridge.render.pool import cores
+
+    return _report_library(run_jobs(jobs, processes or cores(), scheduler), len(jobs))
+
+
+def _report(job: "Job", outcome: "Outcome") -> None:
+    from bridge.render.jobs import Result
+
+    if outcome.result is Result.RENDERED:
+        for warning in outcome.warnings:
+            click.echo(f"espressivo: warning: {job.score}, {warning}", err=True)
+        for file in outcome.files:
+            click.echo(click.format_filename(file))
+    elif outcome.result is Result.FAILED:
+        click.echo(f"espressivo: {outcome.error}", err=True)
+        if outcome.trace and os.environ.get("ESPRESSIVO_DEBUG"):
+            click.echo(outcome.trace, err=True)
+
+
+def _report_library(finished: Iterable[tuple["Job", "Outcome"]], total: int) -> int:
+    from tqdm import tqdm
+
+    from bridge.render.jobs import Result
+
+    counts: Counter[Result] = Counter()
+    failed = []
+    with tqdm(total=total, unit="score", file=sys.stderr, disable=None, leave=False) as bar:
+        for job, outcome in finished:
+            counts[outcome.result] += 1
+            if outcome.result is Result.FAILED:
+                failed.append(job.score)
+            with bar.external_write_mode():
+                _report(job, outcome)
+            bar.update()
+    click.echo(", ".join(f"{counts[result]} {result}" for result in Result if counts[result]), err=True)
+    for score in sorted(failed):
+        click.echo(f"  failed: {score}", err=True)
+    return int(bool(failed))

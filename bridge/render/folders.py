@@ -1,0 +1,125 @@
+"""Which files of a folder are scores to render, and what their outputs are called."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+
+from bridge.files import decode
+from bridge.score.read import SCORE_SUFFIXES
+
+OUTPUT_FOLDER = "espressivo"
+XML_SUFFIXES = (".musicxml", ".mxl", ".xml")
+PROJECT_SUFFIXES = (".mscz", ".mscx", ".rg")
+MIDI_SUFFIXES = (".mid", ".midi")
+_PRECEDENCE = (*XML_SUFFIXES, *PROJECT_SUFFIXES)
+_OUR_ENDINGS = (".expressive.mid", ".annotated.musicxml")
+# Hidden files (MuseScore's backups and macOS's "._" files among them), and editors' locks and drafts.
+_SCRATCH_BEGINNINGS = (".", "~$", "#")
+_SYSTEM_FOLDERS = ("__MACOSX", "$RECYCLE.BIN", "@eaDir", "System Volume Information", "node_modules")
+_HEAD_BYTES = 16_384  # holds the root element of any XML but one with a very long opening comment
+_ROOT_ELEMENT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<![A-Za-z][^>\[]*(?:\[.*?\]\s*)?>)*+<([\w:.-]+)[\s/>]", re.S)
+MAX_TAKE_ON_GRID = 0.5  # a player hits the grid by chance, on a fifth of notes at most; a score on nearly all
+
+
+def may_be_score(name: str) -> bool:
+    """Judge a file by its name alone."""
+    lower = name.lower()
+    return lower.endswith(tuple(SCORE_SUFFIXES)) and not (
+        lower.startswith(_SCRATCH_BEGINNINGS) or lower.endswith(_OUR_ENDINGS)
+    )
+
+
+def may_hold_scores(folder_name: str) -> bool:
+    return not (folder_name.startswith(".") or folder_name == OUTPUT_FOLDER or folder_name in _SYSTEM_FOLDERS)
+
+
+def stem_key(name: str) -> str:
+    """Files with the same key would share their outputs, on some file system at least."""
+    return name.rpartition(".")[0].casefold()
+
+
+def folders_within(root: Path) -> Iterator[Path]:
+    for folder, inner, _ in os.walk(root):
+        inner[:] = sorted(filter(may_hold_scores, inner))
+        yield Path(folder)
+
+
+def scores_in(folder: Path, stems: Collection[str] | None = None) -> dict[Path, str]:
+    """The scores that stand directly in a folder, each with its outputs' name. `stems` narrows the search."""
+    groups = defaultdict(list)
+    try:
+        with os.scandir(folder) as entries:
+            for entry in entries:
+                key = stem_key(entry.name)
+                if (stems is None or key in stems) and may_be_score(entry.name) and entry.is_file():
+                    groups[key].append(folder / entry.name)
+    except OSError:  # deleted since it was seen
+        return {}
+    return {score: name for key in sorted(groups) for score, name in _choose(groups[key]).items()}
+
+
+def output_name(score: Path) -> str:
+    """The name of a score's outputs beside it, such that they replace no other score's."""
+    chosen = scores_in(score.parent, {stem_key(score.name)})
+    if score in chosen:
+        return chosen[score]
+    other_form = score.suffix.lower() in _PRECEDENCE
+    return score.stem if other_form or not chosen else score.name
+
+
+def _choose(files: Iterable[Path]) -> dict[Path, str]:
+    """Of the files of one stem, those to render. The first keeps the stem, and others add their extension."""
+    files = sorted((file for file in files if not is_other_xml(file)), key=_precedence)
+    # MIDI beside notation of the same name is a take of it, or an export.
+    files = [file for file in files if file.suffix.lower() not in MIDI_SUFFIXES] or files
+    # A project and its exports are one piece, and the last saved speaks for it.
+    if projects := [file for file in files if file.suffix.lower() in PROJECT_SUFFIXES]:
+        forms = [file for file in files if file.suffix.lower() in XML_SUFFIXES] + projects[:1]
+        files = [max(forms, key=_saved_ns), *(file for file in files if file not in forms)]
+    return {file: file.name if index else file.stem for index, file in enumerate(files)}
+
+
+def _precedence(file: Path) -> tuple[int, str]:
+    suffix = file.suffix.lower()
+    return _PRECEDENCE.index(suffix) if suffix in _PRECEDENCE else len(_PRECEDENCE), file.name
+
+
+def _saved_ns(file: Path) -> int:
+    try:
+        return file.stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
+def is_other_xml(file: Path) -> bool:
+    """Whether an .xml file opens as something other than music, however it goes on."""
+    if file.suffix.lower() != ".xml":
+        return False
+    try:
+        with file.open("rb") as stream:
+            root = _ROOT_ELEMENT.match(decode(stream.read(_HEAD_BYTES)))
+    except OSError:
+        return False
+    return root is not None and not root[1].rpartition(":")[2].startswith("score-")
+
+
+def is_take(file: Path) -> bool:
+    """Whether a MIDI file was played rather than written: its notes miss the grid of 32nds and triplets."""
+    if file.suffix.lower() not in MIDI_SUFFIXES:
+        return False
+    import mido
+
+    try:
+        midi = mido.MidiFile(file, clip=True)
+    except Exception:  # the reader will say what is wrong with it
+        return False
+    on_grid = []
+    for track in midi.tracks:
+        tick = 0
+        for message in track:
+            tick += message.time
+            if message.type == "note_on" and message.velocity:
+                on_grid.append(midi.ticks_per_beat > 0 and any(tick * n % midi.ticks_per_beat == 0 for n in (8, 12)))
+    return sum(on_grid) < MAX_TAKE_ON_GRID * len(on_grid)

@@ -1,0 +1,137 @@
+"""One score's render as plain data in and out, so that it runs alike here, in a worker or on a cluster."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from bridge.errors import EspressivoError, NotAScoreError
+from bridge.files import write_atomically
+from bridge.render import pipeline
+from bridge.render.changes import bar_checksums, first_changed_bar
+from bridge.render.folders import is_take
+from bridge.render.options import Options
+from bridge.render.records import Record, fingerprint, read_record, record_path, write_record
+
+
+@dataclass(frozen=True)
+class Job:
+    score: Path
+    out: Path
+    name: str
+    options: Options
+    found: bool = True  # in a folder, rather than named by the user: it may prove to be no score
+    force: bool = False  # render even if the outputs are up to date
+
+    @property
+    def error_note(self) -> Path:
+        return self.out / f"{self.name}.error.txt"
+
+
+class Result(StrEnum):
+    RENDERED = "rendered"
+    CURRENT = "up to date"
+    PASSED_OVER = "passed over"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    files: tuple[Path, ...] = ()  # after a failure, the last good ones
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    passing: bool = False  # the fault lies with the disk or the machine, and may go with no change to the score
+    trace: str | None = None  # for a fault of our own
+
+
+OnMidi = Callable[[pipeline.Rendition, int], Any]  # also gets the index of the first bar that has changed
+
+
+def run_job(job: Job, on_midi: OnMidi | None = None) -> Outcome:
+    """Bring a score's outputs up to date. Whatever goes wrong is in the outcome."""
+    try:
+        outcome = _render(job, on_midi)
+    except NotAScoreError as error:
+        outcome = Outcome(Result.PASSED_OVER) if job.found else failure(job, error)
+    except EspressivoError as error:
+        outcome = failure(job, error)
+    except MemoryError:
+        outcome = failure(job, EspressivoError("there is not enough memory to render it", job.score))
+    except Exception as error:
+        import traceback
+
+        cause = f"Espressivo itself failed here ({type(error).__name__}: {error}); please report it, with the score"
+        fault = EspressivoError(cause, job.score)
+        fault.__cause__ = error
+        outcome = failure(job, fault, traceback.format_exc())
+    if outcome.result is not Result.FAILED:
+        with suppress(OSError):
+            job.error_note.unlink()
+    return outcome
+
+
+def failure(job: Job, error: EspressivoError, trace: str | None = None) -> Outcome:
+    """Leave the last good outputs in place, and put the error beside them."""
+    message = str(error) if error.file else f"{job.score}: {error}"
+    passing = _is_passing(error, job)
+    files = _existing(job, read_record(record_path(job.out, job.name)))
+    if job.found and job.score.exists():
+        kept = "\nThe files beside this one are from the last save that could be rendered.\n" if files else ""
+        details = f"\nDetails for the report:\n{trace}" if trace else ""
+        with suppress(EspressivoError):
+            write_atomically(job.error_note, f"{message}\n{kept}{details}".encode(errors="replace"))
+    return Outcome(Result.FAILED, files, error=message, passing=passing, trace=trace)
+
+
+def _render(job: Job, on_midi: OnMidi | None) -> Outcome:
+    path = record_path(job.out, job.name)
+    record, wanted = read_record(path), _fingerprint(job)
+    files = _existing(job, record)
+    if not job.force and record.fingerprint == wanted and len(files) == len(record.files):
+        return Outcome(Result.CURRENT, files, record.warnings)
+    if job.found and is_take(job.score):
+        return Outcome(Result.PASSED_OVER)
+    if record.fingerprint:  # were this render cut short, the outputs would be of two different saves
+        write_record(path, replace(record, fingerprint=""))
+    bars: list[int] = []
+
+    def midi_written(rendition: pipeline.Rendition) -> None:
+        bars.extend(bar_checksums(rendition.score))
+        write_record(path, replace(record, fingerprint="", bars=tuple(bars)))
+        if on_midi:
+            on_midi(rendition, first_changed_bar(record.bars, bars))
+
+    rendered = pipeline.render(job.score, job.out, job.options, job.name, midi_written)
+    files, warnings = tuple(rendered.files), tuple(rendered.warnings)
+    unchanged = _fingerprint(job) == wanted
+    write_record(path, Record(wanted if unchanged else "", tuple(file.name for file in files), warnings, tuple(bars)))
+    return Outcome(Result.RENDERED, files, warnings)
+
+
+def _fingerprint(job: Job) -> str:
+    soundfont = None
+    if job.options.audio:
+        from bridge.render.audio import soundfont_in_use
+
+        with suppress(EspressivoError):  # the render will say so, once the MIDI is safe
+            soundfont = soundfont_in_use(job.options)
+    return fingerprint([job.score, *pipeline.companions(job.score, job.options)], job.options, soundfont)
+
+
+def _existing(job: Job, record: Record) -> tuple[Path, ...]:
+    try:
+        return tuple(job.out / name for name in record.files if (job.out / name).is_file())
+    except OSError:
+        return ()
+
+
+def _is_passing(error: EspressivoError, job: Job) -> bool:
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, OSError) and cause.errno and not isinstance(cause, FileNotFoundError):
+            return True
+        cause = cause.__cause__
+    return error.file is not None and Path(error.file) != job.score and error.cause.startswith("cannot be written")

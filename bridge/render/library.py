@@ -1,0 +1,111 @@
+"""Converting many scores at once: on this machine's cores, or on a Dask cluster."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bridge.errors import EspressivoError
+from bridge.render.folders import OUTPUT_FOLDER, folders_within, output_name, scores_in
+from bridge.render.jobs import Job, Outcome, failure, run_job
+from bridge.render.records import stamp, sweep_partials
+from bridge.render.settings import Settings
+
+CONNECT_TIMEOUT_S = 10  # a scheduler that is there answers at once
+
+
+def out_folder(folder: Path, roots: Sequence[Path], out: Path | None) -> Path:
+    """Where the outputs of a folder's scores go. Under `out`, the tree of `roots` is repeated."""
+    if out is None:
+        return folder / OUTPUT_FOLDER
+    folder = folder.resolve()
+    try:
+        return out / folder.relative_to(os.path.commonpath([root.resolve() for root in roots]))
+    except ValueError:  # on several drives
+        return out.joinpath(folder.drive.strip(":\\"), *folder.parts[1:])
+
+
+def plan(paths: Sequence[Path], out: Path | None, flags: Mapping[str, Any], force: bool = False) -> list[Job]:
+    """A job for each score that is named, and for each that is found in the folders that are named."""
+    settings, roots = Settings(flags), [path for path in paths if path.is_dir()]
+    jobs = {}
+    for folder in (folder for root in roots for folder in folders_within(root)):
+        target, real = out_folder(folder, roots, out), folder.resolve()
+        for score, name in scores_in(folder).items():
+            if not settings.skips(score):
+                jobs[real / score.name] = Job(score, target, name, settings.options(score), force=force)
+    for score in (path for path in paths if path not in roots):
+        target, name = (out, score.stem) if out else (score.parent / OUTPUT_FOLDER, output_name(score))
+        job = Job(score, target, name, settings.options(score), found=False, force=True)
+        jobs[score.parent.resolve() / score.name] = job
+    return _kept_apart(list(jobs.values()))
+
+
+def _kept_apart(jobs: list[Job]) -> list[Job]:
+    """Scores that would share their outputs get a folder each, or failing that their extension."""
+    groups = defaultdict(list)
+    for job in jobs:
+        groups[job.out, job.name.casefold()].append(job)
+    apart = []
+    for group in groups.values():
+        folders = [job.score.parent for job in group]
+        seen = set()
+        for job in group:
+            out = out_folder(job.score.parent, folders, job.out) if len(group) > 1 else job.out
+            apart.append(replace(job, out=out, name=job.score.name if out in seen else job.name))
+            seen.add(out)
+    return apart
+
+
+def run_jobs(jobs: Sequence[Job], processes: int, scheduler: str | None = None) -> Iterator[tuple[Job, Outcome]]:
+    """Yield each job as it ends."""
+    # Longest first, so that no core is left to finish a symphony alone.
+    jobs = sorted(jobs, key=lambda job: stamp(job.score) or (0, 0), reverse=True)
+    try:
+        if scheduler:
+            yield from _on_cluster(jobs, scheduler)
+        elif len(jobs) > 1:
+            yield from _on_cores(jobs, min(processes, len(jobs)))
+        else:
+            yield from ((job, run_job(job)) for job in jobs)
+    finally:
+        for out in {job.out for job in jobs}:
+            sweep_partials(out)
+
+
+def _on_cores(jobs: Sequence[Job], processes: int) -> Iterator[tuple[Job, Outcome]]:
+    from concurrent.futures import as_completed
+
+    from bridge.render.pool import Pool
+
+    with Pool(processes) as pool:
+        futures = {pool.submit(run_job, job): job for job in jobs}
+        for future in as_completed(futures):
+            job = futures[future]
+            try:
+                yield job, future.result()
+            except EspressivoError as error:
+                yield job, failure(job, error)
+
+
+def _on_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
+    """The workers need Espressivo installed, and must see the scores and outputs at the same paths as we do."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise EspressivoError('--scheduler needs Dask: pip install "espressivo[cluster]"') from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise EspressivoError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        sent = [replace(job, score=job.score.absolute(), out=job.out.absolute()) for job in jobs]
+        futures = dict(zip(client.map(run_job, sent, pure=False), jobs, strict=True))
+        for future in as_completed(futures, loop=client.loop):
+            job = futures[future]
+            try:
+                yield job, future.result()
+            except Exception as error:  # a lost worker or scheduler, or a worker without Espressivo
+                yield job, failure(job, EspressivoError(f"the cluster could not run it: {error}"))

@@ -1,0 +1,232 @@
+"""Warm worker processes, in which an urgent call never waits for a long one, and any call can be cancelled."""
+
+import logging
+import multiprocessing
+import os
+import pickle
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import wait
+from typing import Any, Self
+
+from bridge.errors import EspressivoError
+from bridge.render.worker import Worker
+
+_log = logging.getLogger(__name__)
+MAX_DEATHS = 3  # a call whose worker dies this often is itself the cause
+URGENT_CALLS = 2  # more saves than this at once are a copy of files, for which nobody sits waiting
+RESTART_AFTER_S = 1.0  # the pause when the machine has no process or memory to give
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(eq=False)
+class _Call:
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    urgent: bool
+    on_start: Callable[[], None] | None
+    on_report: Callable[[Any], None] | None
+    on_kill: Callable[[], None] | None
+    future: Future[Any] = field(default_factory=Future)
+    deaths: int = 0
+
+
+class Pool:
+    """Runs `size` ordinary calls at a time, and urgent ones besides. All methods are thread-safe.
+
+    An `interactive` pool keeps workers idle for urgent calls, and runs all others at a low priority.
+    """
+
+    def __init__(self, size: int, interactive: bool = False) -> None:
+        self._size, self._interactive = size, interactive
+        self._lock = threading.Lock()
+        self._urgent: deque[_Call] = deque()
+        self._backlog: deque[_Call] = deque()
+        self._running: dict[Worker, _Call] = {}  # this and `_idle` belong to the pool's thread
+        self._idle: list[Worker] = []  # the warmest last
+        self._closed = self._woken = False
+        self._bell, self._bell_push = multiprocessing.Pipe(duplex=False)
+        self._thread = threading.Thread(target=self._run, name="pool", daemon=True)
+        self._thread.start()
+
+    def submit(
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        urgent: bool = False,
+        on_start: Callable[[], None] | None = None,
+        on_report: Callable[[Any], None] | None = None,
+        on_kill: Callable[[], None] | None = None,
+    ) -> Future[Any]:
+        """Call a module's function in a worker. Cancelling the future stops the call, even once it is running.
+
+        With `on_report`, the function gets one more argument: a function that hands a value to `on_report`, after
+        which the call is no longer urgent. `on_kill` clears up after a worker that was stopped or died; the call may
+        then be run again. The callbacks run in the pool's thread, and must be quick.
+        """
+        call = _Call(function, arguments, urgent, on_start, on_report, on_kill)
+        with self._lock:
+            if self._closed:
+                call.future.cancel()
+            (self._urgent if urgent else self._backlog).append(call)
+            while len(self._urgent) > URGENT_CALLS:
+                self._urgent[0].urgent = False
+                self._backlog.appendleft(self._urgent.popleft())
+        call.future.add_done_callback(lambda future: self._wake() if future.cancelled() else None)
+        self._wake()
+        return call.future
+
+    def close(self) -> None:
+        """Cancel every call and end every worker."""
+        with self._lock:
+            self._closed = True
+        self._wake()
+        self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _wake(self) -> None:
+        with self._lock:
+            if not self._woken and not self._bell_push.closed:
+                self._woken = True
+                self._bell_push.send_bytes(b"!")
+
+    def _run(self) -> None:
+        try:
+            while not self._closed:
+                self._turn()
+        finally:
+            self._shut_down()
+
+    def _turn(self) -> None:
+        timeout_s = None
+        try:
+            self._start_calls()
+            self._keep_spares()
+        except (OSError, EOFError) as error:
+            _log.warning("a worker could not be started: %s", error)
+            timeout_s = RESTART_AFTER_S
+        workers = {worker.connection: worker for worker in (*self._running, *self._idle)}
+        for connection in wait([self._bell, *workers], timeout_s):
+            if connection in workers:
+                self._receive(workers[connection])
+            else:
+                with self._lock:
+                    self._bell.recv_bytes()
+                    self._woken = False
+
+    def _start_calls(self) -> None:
+        while True:
+            call = self._next_call()
+            # Only now, so that a call which was cancelled in favour of this one is dead before this one starts.
+            for worker in [worker for worker, running in self._running.items() if running.future.cancelled()]:
+                self._kill(worker)
+            if call is None:
+                return
+            if len(self._running) >= self._size + URGENT_CALLS:
+                self._requeue(self._kill(next(w for w in reversed(self._running) if not self._running[w].urgent)))
+            self._start(call)
+
+    def _next_call(self) -> _Call | None:
+        running = [call for call in self._running.values() if not call.future.cancelled()]
+        has_room = sum(call.urgent for call in running) < URGENT_CALLS, len(running) < self._size
+        with self._lock:
+            for queue, room in zip((self._urgent, self._backlog), has_room, strict=True):
+                while queue and room:
+                    if not (call := queue.popleft()).future.cancelled():
+                        return call
+        return None
+
+    def _start(self, call: _Call) -> None:
+        background = self._interactive and not call.urgent
+        try:
+            request = pickle.dumps((call.function, call.arguments, call.on_report is not None, background))
+        except Exception as error:
+            return _settle(call.future.set_exception, error)
+        try:
+            worker = self._idle.pop() if self._idle else Worker()
+        except (OSError, EOFError) as error:
+            self._retry(call, f"no worker process could be started ({error})")
+            raise
+        self._running[worker] = call
+        with suppress(OSError):  # a dead worker shows when we listen to it
+            worker.connection.send_bytes(request)
+        _notify(call.on_start)
+
+    def _keep_spares(self) -> None:
+        if self._interactive:
+            while len(self._idle) < (1 if self._running else URGENT_CALLS):
+                self._idle.insert(0, Worker())
+            while len(self._idle) > URGENT_CALLS and not self._running:
+                self._idle.pop(0).kill()
+
+    def _receive(self, worker: Worker) -> None:
+        try:
+            kind, value = worker.connection.recv()
+        except (EOFError, OSError):
+            if worker in self._running:
+                self._retry(self._kill(worker), "the process that worked on it died, perhaps for lack of memory")
+            else:
+                self._idle.remove(worker)
+                worker.kill()
+            return
+        call = self._running[worker]
+        if kind == "report":
+            call.urgent = False
+            if not call.future.cancelled():
+                _notify(call.on_report, value)
+        else:
+            del self._running[worker]
+            self._idle.append(worker)
+            _settle(call.future.set_result if kind == "result" else call.future.set_exception, value)
+
+    def _kill(self, worker: Worker) -> _Call:
+        call = self._running.pop(worker)
+        worker.kill()
+        _notify(call.on_kill)
+        return call
+
+    def _retry(self, call: _Call, cause: str) -> None:
+        call.deaths += 1
+        if call.deaths < MAX_DEATHS:
+            self._requeue(call)
+        else:
+            _settle(call.future.set_exception, EspressivoError(cause))
+
+    def _requeue(self, call: _Call) -> None:
+        with self._lock:
+            (self._urgent if call.urgent else self._backlog).appendleft(call)
+
+    def _shut_down(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._bell.close()
+            self._bell_push.close()
+        for call in (*self._urgent, *self._backlog, *[self._kill(worker) for worker in list(self._running)]):
+            call.future.cancel()
+        for worker in self._idle:
+            worker.kill()
+
+
+def _settle(setter: Callable[[Any], None], value: Any) -> None:
+    with suppress(InvalidStateError):  # cancelled a moment ago
+        setter(value)
+
+
+def _notify(callback: Callable[..., None] | None, *values: Any) -> None:
+    try:
+        if callback:
+            callback(*values)
+    except Exception:
+        _log.exception("a callback of the worker pool failed")

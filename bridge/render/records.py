@@ -1,0 +1,104 @@
+"""What was last made of a score, kept in a hidden file among its outputs, and whether that still holds."""
+
+import hashlib
+import json
+import os
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from bridge import __version__
+from bridge.files import PARTIAL_SUFFIX, write_atomically
+from bridge.render.options import Options
+
+VERSION = 1
+MAX_HASHED_BYTES = 64 * 2**20  # larger files go by their size and date: reading them would delay every save
+ABANDONED_AFTER_S = 3600  # no writer pauses this long, so the process of that number is another one
+
+
+@dataclass(frozen=True)
+class Record:
+    """Only a cache: one that is missing, damaged or of another version just causes a render."""
+
+    fingerprint: str = ""  # empty from the start of a render until its success
+    files: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    bars: tuple[int, ...] = ()  # a checksum of each written bar, to tell where the next save differs
+
+
+def record_path(out: Path, name: str) -> Path:
+    return out / f".{name}.json"
+
+
+def read_record(path: Path) -> Record:
+    try:
+        data = json.loads(path.read_bytes())
+        if data["version"] == VERSION:
+            files, warnings = tuple(map(str, data["files"])), tuple(map(str, data["warnings"]))
+            return Record(data["fingerprint"], files, warnings, tuple(data["bars"]))
+    except (OSError, ValueError, LookupError, TypeError):
+        pass
+    return Record()
+
+
+def write_record(path: Path, record: Record) -> None:
+    write_atomically(path, json.dumps({"version": VERSION, **asdict(record)}))
+
+
+def fingerprint(inputs: list[Path], options: Options, soundfont: Path | None = None) -> str:
+    """Changes with the content of any input, the options or the product, but not when the project is moved."""
+    chosen = {name: Path(value).name if isinstance(value, str) else value for name, value in asdict(options).items()}
+    contents = [(path.name, content) for path in inputs if path != soundfont and (content := _content(path))]
+    sound = soundfont and (soundfont.name, stamp(soundfont))
+    return hashlib.sha256(ascii((__version__, chosen, contents, sound)).encode()).hexdigest()
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """A file's size and date, or None if it is not there."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _content(path: Path) -> str | None:
+    try:
+        if not path.is_file():
+            return None
+        if path.stat().st_size > MAX_HASHED_BYTES:
+            return str(stamp(path))
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def sweep_partials(out: Path) -> None:
+    """Remove the unfinished files that killed processes left in an output folder."""
+    with suppress(OSError):
+        for name in os.listdir(out):  # noqa: PTH208 (a library's folder has thousands of names to pass over)
+            if name.startswith(".") and name.endswith(PARTIAL_SUFFIX):
+                with suppress(OSError, ValueError, OverflowError):
+                    writer, age_s = int(name[1:].partition("-")[0]), time.time() - (out / name).stat().st_mtime
+                    if age_s > ABANDONED_AFTER_S or not is_running(writer):
+                        (out / name).unlink()
+
+
+def is_running(pid: int) -> bool:
+    if os.name == "nt":  # where os.kill would end the process
+        import ctypes
+
+        kernel, query_access, still_active = getattr(ctypes, "windll").kernel32, 0x1000, 259  # noqa: B009
+        handle, status = kernel.OpenProcess(query_access, False, pid), ctypes.c_ulong()
+        kernel.GetExitCodeProcess(handle, ctypes.byref(status))
+        kernel.CloseHandle(handle)
+        return status.value == still_active
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    with suppress(OSError):  # in a container, nobody may be there to collect a dead process
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return True

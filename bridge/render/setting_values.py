@@ -1,0 +1,89 @@
+"""Checking the values of one table of `espressivo.toml`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from bridge.errors import EspressivoError
+from bridge.render.options import AUDIO_FORMATS, EXPRESSION_CONTROLLERS, MAX_AMOUNT, Options
+
+_DEFAULTS = {**asdict(Options()), "skip": False}
+_FIELDS = {"format" if field == "audio_format" else field.replace("_", "-"): field for field in _DEFAULTS}
+_CHOICES: dict[str, tuple[Any, ...]] = {"audio_format": AUDIO_FORMATS, "expression_cc": EXPRESSION_CONTROLLERS}
+_ALWAYS_FILES = ("space", "prosody", "soundfont")
+
+
+def checked_values(table: Mapping[str, Any], path: Path, entry: str | None = None) -> dict[str, Any]:
+    """The table by the field names of `Options`, with paths made absolute. `entry` names its score."""
+    values = {}
+    for key, value in table.items():
+        try:
+            field = _field(key, value)
+            values[field] = _checked(field, value, path.parent)
+        except ValueError as error:
+            raise EspressivoError(str(error), path, f'{key} of "{entry}"' if entry else key) from None
+    return values
+
+
+def anchored_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Flags that still name the same files in a process with another working folder."""
+    return {field: _anchored(field, value, Path.cwd()) for field, value in flags.items()}
+
+
+def _anchored(field: str, value: Any, folder: Path) -> Any:
+    """A value that names a file, as a path from `folder`; any other value as it is."""
+    if not isinstance(value, str) or _DEFAULTS[field] is not None or (field, value) == ("soundfont", "builtin"):
+        return value
+    path = folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 (an unknown ~name is no error here)
+    is_point = field == "intention" and "," in value and not path.suffix[1:].isalpha()
+    looks_like_file = field in _ALWAYS_FILES or path.parent != folder or bool(path.suffix)
+    return str(path) if looks_like_file and not is_point else value
+
+
+def _field(key: str, value: Any) -> str:
+    name = key.strip().lower().replace("_", "-")
+    if name in _FIELDS:
+        return _FIELDS[name]
+    if name == "audio-format":
+        return "audio_format"
+    if isinstance(value, dict):
+        raise ValueError('no such heading; a score\'s is written [scores."My song.musicxml"], with the quotes')
+    if name == "version":
+        raise ValueError("belongs at the top of the file, in lower case")
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, _FIELDS, 1)
+    advice = f"did you mean {close[0]}?" if close else f"there are {', '.join(_FIELDS)}"
+    raise ValueError(f"no such setting; {advice}")
+
+
+def _checked(field: str, value: Any, folder: Path) -> Any:
+    default = _DEFAULTS[field]
+    if field in _CHOICES:
+        for choice in _CHOICES[field]:
+            if str(value).strip().lower().lstrip(".") == str(choice):
+                return choice
+        raise ValueError(f"must be one of {', '.join(map(str, _CHOICES[field]))}, not {value!r}")
+    if isinstance(default, bool):
+        if not isinstance(value, bool):
+            raise ValueError(f"must be true or false, without quotes, not {value!r}")
+        return value
+    if isinstance(default, float):
+        return _amount(value)
+    if field == "intention" and isinstance(value, list) and [type(each) in (int, float) for each in value] == [1, 1]:
+        return f"{value[0]},{value[1]}"
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise ValueError(f"must be a name or a path between quotes, not {value!r}")
+    return _anchored(field, value.strip(), folder)
+
+
+def _amount(value: Any) -> float:
+    try:
+        amount = float(str(value).replace(",", "."))
+    except ValueError:
+        amount = -1
+    if not 0 <= amount <= MAX_AMOUNT:
+        raise ValueError(f"must be a number from 0 to {MAX_AMOUNT:g}, not {value!r}")
+    return amount

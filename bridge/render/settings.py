@@ -1,0 +1,135 @@
+"""`espressivo.toml`: the options of a folder, of the folders within it, and of single scores."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from bridge.errors import EspressivoError
+from bridge.files import read_text
+from bridge.render.options import Options
+from bridge.render.setting_values import checked_values
+
+SETTINGS_FILE = "espressivo.toml"
+VERSION = 1
+# What a musician most likely meant by a line that TOML refuses.
+_HINTS = (
+    (r"[“”‘’„]", 'use straight quotes, as in "rules"'),
+    (r"=\s*\d+,\d+", "write numbers with a point, as in 1.5"),
+    (r'"[^"]*\\', "write a path with / in place of \\, or between single quotes"),
+    (r"=\s*(True|False|TRUE|FALSE|yes|no|on|off)\b", "write true or false, in lower case"),
+    (r"=\s*[^\s\d\"'\[{]", 'put text between quotes, as in "rules"'),
+    (r"^\s*\[scores\.[^\"']", 'put the name between quotes, as in [scores."My song.musicxml"]'),
+    (r"^[^=\[]*$", "write each setting as name = value"),
+)
+
+
+@dataclass(frozen=True)
+class SettingsFile:
+    path: Path
+    general: Mapping[str, Any]
+    entries: Mapping[str, Mapping[str, Any]]  # by a score's name or a pattern, as written
+
+    def entries_for(self, score: Path) -> list[Mapping[str, Any]]:
+        """The entries that apply to a score in or below this file's folder. Those that name it come last."""
+        if not self.entries:
+            return []
+        relative = PurePosixPath(_folded(score.relative_to(self.path.parent).as_posix()))
+        names = {str(relative), str(relative.with_suffix("")), *map(str, relative.parents)}
+        by_pattern, by_name = [], []
+        for written, values in self.entries.items():
+            key = _folded(written).replace("\\", "/").removeprefix("./").rstrip("/")
+            if key in (str(relative), str(relative.with_suffix(""))):
+                by_name.append(values)
+            elif key in names or any(fnmatchcase(name, key) for name in names):
+                by_pattern.append(values)
+        return by_pattern + by_name
+
+
+class Settings:
+    """The settings of any number of scores. Each file is read once: make a new object to see changes."""
+
+    def __init__(self, flags: Mapping[str, Any] | None = None) -> None:
+        self._flags = {name: value for name, value in (flags or {}).items() if value is not None}
+        self._files: dict[Path, tuple[SettingsFile, ...]] = {}
+
+    def options(self, score: Path) -> Options:
+        values = self._values(score)
+        values.pop("skip", None)
+        return Options(**values)
+
+    def skips(self, score: Path) -> bool:
+        """Whether the user wants this file left out when its folder is rendered."""
+        return bool(self._values(score).get("skip"))
+
+    def files(self, folder: Path) -> tuple[SettingsFile, ...]:
+        """The files that govern a folder, given by its resolved path, outermost first."""
+        if folder not in self._files:
+            outer = self.files(folder.parent) if folder.parent != folder else ()
+            path = folder / SETTINGS_FILE
+            self._files[folder] = (*outer, read_settings(path)) if _is_file(path) else outer
+        return self._files[folder]
+
+    def _values(self, score: Path) -> dict[str, Any]:
+        folder = score.parent.resolve()
+        files = self.files(folder)
+        entries = [entry for file in files for entry in file.entries_for(folder / score.name)]
+        values: dict[str, Any] = {}
+        for layer in (*(file.general for file in files), *entries, self._flags):
+            if "style" in layer:  # who names a style wants to hear it, whatever a wider setting says
+                values["literal"] = False
+            values.update(layer)
+        return values
+
+
+def options_for(score: Path, flags: Mapping[str, Any] | None = None) -> Options:
+    """The options of one score: its folders' settings, under the flags that are not None."""
+    return Settings(flags).options(score)
+
+
+def read_settings(path: Path) -> SettingsFile:
+    table = _parse(path)
+    version = table.pop("version", VERSION)
+    if type(version) is not int or version < 1:
+        raise EspressivoError(f"must be a whole number: write version = {VERSION}", path, "version")
+    if version > VERSION:
+        raise EspressivoError(f"these settings are of version {version} and need a newer Espressivo", path)
+    scores = table.pop("scores", {})
+    if not isinstance(scores, dict) or not all(isinstance(entry, dict) for entry in scores.values()):
+        raise EspressivoError('give each score a heading of its own, as in [scores."My song.musicxml"]', path, "scores")
+    entries = {name: checked_values(entry, path, name) for name, entry in scores.items()}
+    return SettingsFile(path, checked_values(table, path), entries)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise EspressivoError("the settings are nested too deeply", path) from None
+    except ValueError as error:
+        lines = text.rstrip("\n").split("\n")
+        found = re.search(r"\(at line (\d+)", str(error))
+        number = min(int(found[1]), len(lines)) if found else len(lines)
+        cause = str(error).partition(" (at ")[0]
+        if cause.startswith(("Cannot overwrite", "Cannot declare")):
+            cause = "this is given twice"
+        else:
+            cause = next((hint for pattern, hint in _HINTS if re.search(pattern, lines[number - 1])), cause.lower())
+        raise EspressivoError(cause, path, f"line {number}") from None
+
+
+def _folded(name: str) -> str:
+    """Names match whatever their case, and however the file system stores their accents."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # a folder above the user's own may be closed to them
+        return False

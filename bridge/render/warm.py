@@ -1,0 +1,25 @@
+"""Importing this performs a few bars, so that a worker has its libraries and models before the first save."""
+
+import gc
+import tempfile
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+
+from bridge.render.jobs import Job, run_job
+from bridge.render.options import Options
+
+
+def _warm_up() -> None:
+    note = "<note><pitch><step>{}</step><octave>4</octave></pitch><duration>1</duration></note>"
+    bar = f"<measure><attributes><divisions>1</divisions></attributes>{''.join(map(note.format, 'CEGD'))}</measure>"
+    parts = '<part-list><score-part id="P"><part-name>Piano</part-name></score-part></part-list>'
+    with suppress(OSError), tempfile.TemporaryDirectory() as folder:
+        score = Path(folder, "warm.musicxml")
+        score.write_text(f'<score-partwise>{parts}<part id="P">{bar * 8}</part></score-partwise>')
+        run_job(Job(score, score.parent, score.stem, Options(audio=False)))
+    import_module("bridge.render.audio")
+    gc.freeze()  # the collector would otherwise copy every shared page into each worker
+
+
+_warm_up()
