@@ -46,6 +46,10 @@ class Document:
         return list(self.root.iter("note"))
 
     @cached_property
+    def note_numbers(self) -> dict[Element, int]:
+        return {note: number for number, note in enumerate(self.notes)}
+
+    @cached_property
     def note_ids(self) -> dict[Element, str]:
         """Each note's own id, or one made from its part, bar and place, which edits to other bars leave alone."""
         ids: dict[Element, str] = {}
