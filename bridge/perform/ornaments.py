@@ -1,0 +1,71 @@
+"""Trills, mordents, turns, tremolos and glissandi, spelled out at the speed of a hand."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.columns import Floats, Ints
+from bridge.score.model import Family, Ornament, OrnamentKind
+
+TRILL_S = 0.085  # twelve notes a second, a pianist's easy trill
+TURN_S = 0.095
+MORDENT_S = 0.07
+FASTEST_STROKE_S = 0.06  # an unmeasured tremolo
+DRUM_ROLL_S = 0.045
+GLISSANDO_KEY_S = 0.045
+LIGHTER = 0.86  # the velocity of an ornament's notes beside its first
+_WHITE_KEYS = (0, 2, 4, 5, 7, 9, 11)
+
+
+class Figure(NamedTuple):
+    """The notes of an ornament. Each lasts until the next, and the last until the written note's release."""
+
+    steps: Ints  # semitones from the written note
+    start_s: Floats  # after the written note's onset
+    length_s: float | None = None  # set where each note is as short as this instead
+
+
+def spell(ornament: Ornament, pitch: int, family: Family, held_s: float, written_s: float, quarters: float) -> Figure:
+    """`written_s` is the time of the note's full written length, `quarters`, of which it is held for `held_s`."""
+    kind, up, down = ornament.kind, ornament.above, -ornament.below
+    if kind in (OrnamentKind.TREMOLO, OrnamentKind.TREMOLO_FIRST, OrnamentKind.TREMOLO_SECOND):
+        return _tremolo(ornament, family, written_s, quarters)
+    if kind in (OrnamentKind.GLISSANDO, OrnamentKind.SLIDE):
+        return _glissando(ornament, pitch, family, held_s)
+    if family is Family.DRUMS or not up:
+        return _tremolo(Ornament(OrnamentKind.TREMOLO), family, written_s, quarters)
+    if kind is OrnamentKind.TRILL:
+        count = max(2 * round((held_s / TRILL_S - 1) / 2) + 1, 3)  # odd, so that it ends on its own note
+        return Figure(np.arange(count) % 2 * up, np.arange(count) * held_s / count)
+    if kind in (OrnamentKind.MORDENT, OrnamentKind.INVERTED_MORDENT):
+        steps = [0, down if kind is OrnamentKind.MORDENT else up, 0]
+        return Figure(np.array(steps), np.arange(3) * min(MORDENT_S, held_s / 3))
+    if kind is OrnamentKind.DELAYED_TURN or held_s > 8 * TURN_S:
+        # On a long note the turn comes at its end, and leads to the next.
+        around = [down, 0, up, 0] if kind is OrnamentKind.INVERTED_TURN else [up, 0, down, 0]
+        return Figure(np.array([0, *around]), np.array([0, *(held_s - np.arange(4, 0, -1) * min(TURN_S, held_s / 6))]))
+    around = [up, 0, down, 0] if kind is OrnamentKind.TURN else [down, 0, up, 0]
+    return Figure(np.array(around), np.arange(4) * min(TURN_S, held_s / 4))
+
+
+def _tremolo(ornament: Ornament, family: Family, written_s: float, quarters: float) -> Figure:
+    """The two notes of an alternating tremolo each take every other stroke of both their lengths."""
+    fastest_s = DRUM_ROLL_S if family is Family.DRUMS else FASTEST_STROKE_S
+    most = max(int(written_s / fastest_s), 2)
+    count = min(max(round(quarters / ornament.stroke), 1), most) if ornament.stroke else most
+    stroke_s = written_s / count
+    starts = np.arange(count) * stroke_s
+    if ornament.kind is not OrnamentKind.TREMOLO:
+        starts = 2 * starts + (stroke_s - written_s if ornament.kind is OrnamentKind.TREMOLO_SECOND else 0)
+    return Figure(np.zeros(count, int), starts, stroke_s)
+
+
+def _glissando(ornament: Ornament, pitch: int, family: Family, held_s: float) -> Figure:
+    way = 1 if ornament.above > 0 else -1
+    between = np.arange(way, ornament.above, way)
+    if family is Family.DRUMS or (family is Family.SUSTAINED and ornament.kind is OrnamentKind.SLIDE):
+        between = between[:0]  # the pitch curve makes the slide
+    elif family is not Family.SUSTAINED and ornament.kind is OrnamentKind.GLISSANDO:
+        between = between[np.isin((pitch + between) % 12, _WHITE_KEYS)]
+    key_s = min(max(GLISSANDO_KEY_S, held_s / 2 / max(len(between), 1)), held_s / (len(between) + 1))
+    return Figure(np.array([0, *between]), np.array([0, *(held_s - np.arange(len(between), 0, -1) * key_s)]))

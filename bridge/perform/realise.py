@@ -1,0 +1,66 @@
+"""From a style's decisions to keys and seconds."""
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.errors import EspressivoError
+from bridge.limits import MAX_DURATION_S, MAX_PLAYED_NOTES
+from bridge.perform.expression import Expression
+from bridge.perform.graces import place_graces, roll_chords
+from bridge.perform.keys import pedal_moves, playable
+from bridge.perform.model import Performance, Played, TempoMap
+from bridge.perform.ornaments import LIGHTER, spell
+from bridge.perform.timing import sounding_ends, swung, tempo_map
+from bridge.score.model import Score
+
+SHIFT_SHARE = 0.3  # of the time to the next or last onset, the most that a note may stray: none can swap places
+LONGEST_OVERLAP_S = 0.12  # a finger legato, however long the note
+
+
+def realise(score: Score, expression: Expression) -> Performance:
+    notes = score.notes
+    tempo = tempo_map(score, expression.period_s)
+    if tempo.seconds[-1] > MAX_DURATION_S:
+        raise EspressivoError(f"it would play for longer than the limit of {MAX_DURATION_S // 3600} hours", score.path)
+    beats_s = tempo.seconds_at(swung(score, score.onsets))
+    beat_s = beats_s[score.onset_of_note]
+    written_s = np.maximum(tempo.seconds_at(swung(score, sounding_ends(score))) - beat_s, 0)
+    gaps_s = SHIFT_SHARE * np.diff(beats_s, prepend=0, append=np.inf)
+    onset_s = beat_s + np.clip(expression.shift_s, -gaps_s[score.onset_of_note], gaps_s[score.onset_of_note + 1])
+    offset_s = onset_s + np.minimum(expression.articulation * written_s, written_s + LONGEST_OVERLAP_S)
+    place_graces(score, tempo, onset_s, offset_s)
+    roll_chords(score, onset_s, offset_s)
+    velocity = np.clip(np.round(expression.velocity), 1, 127).astype(int)
+    rows = np.arange(len(notes))
+    plain = Played(rows, notes.instrument, notes.quarter, notes.pitch, notes.cents, onset_s, offset_s, velocity)
+    played = playable(_with_ornaments(score, plain, written_s, tempo))
+    return Performance(score, score.instruments, played, tempo, pedal_moves(expression.pedals, tempo))
+
+
+def _with_ornaments(score: Score, plain: Played, written_s: Floats, tempo: TempoMap) -> Played:
+    figures, total = [], len(plain)
+    for row, ornament in score.ornaments.items():
+        start_s, end_s = plain.onset_s[row], plain.offset_s[row]
+        held_s = max(min(end_s - start_s, written_s[row]), 1e-3)
+        family = score.instruments[plain.instrument[row]].family
+        figure = spell(ornament, plain.pitch[row], family, held_s, max(written_s[row], 1e-3), score.notes.length[row])
+        count = len(figure.steps)
+        if (total := total + count) > MAX_PLAYED_NOTES:
+            cause = f"with its ornaments, the score has more than the limit of {MAX_PLAYED_NOTES:,} notes"
+            raise EspressivoError(cause, score.path, f"bar {score.bars[score.notes.bar[row]].number}")
+        onset_s = np.maximum(start_s + figure.start_s, 0)
+        offset_s = np.append(onset_s[1:], end_s) if figure.length_s is None else onset_s + figure.length_s
+        first = figure.start_s == 0
+        figures.append(
+            Played(
+                note=np.full(count, row),
+                instrument=np.full(count, plain.instrument[row]),
+                quarter=np.where(first, plain.quarter[row], tempo.quarters_at(onset_s)),
+                pitch=np.clip(plain.pitch[row] + figure.steps, 0, 127),
+                cents=np.full(count, plain.cents[row]),
+                onset_s=onset_s,
+                offset_s=offset_s,
+                velocity=np.ceil(plain.velocity[row] * np.where(first, 1, LIGHTER)).astype(int),
+            )
+        )
+    return plain.take(~np.isin(plain.note, list(score.ornaments))).joined(*figures)

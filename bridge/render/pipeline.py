@@ -1,0 +1,96 @@
+"""One score, from its file to its outputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bridge.files import write_atomically
+from bridge.interpret.interpret import interpret
+from bridge.interpret.model import Interpretation
+from bridge.interpret.sidefiles import load_overrides, side_files
+from bridge.perform.chords import with_chords
+from bridge.perform.expression import Amount
+from bridge.perform.midi import midi_bytes
+from bridge.perform.model import Performance
+from bridge.perform.shaping import shape
+from bridge.perform.styles import STYLE_NAMES, perform
+from bridge.perform.table import note_table
+from bridge.render.annotate import annotated_score
+from bridge.render.options import Options
+from bridge.score.document import Document
+from bridge.score.model import Score
+from bridge.score.read import read_source
+from bridge.score.rosegarden import project_beside
+
+
+@dataclass(frozen=True)
+class Rendition:
+    document: Document
+    score: Score
+    interpretation: Interpretation
+    performance: Performance
+
+
+@dataclass(frozen=True)
+class Rendered:
+    files: tuple[Path, ...]
+    warnings: tuple[str, ...]  # each as "bar 12: ..."
+
+
+def prepare(path: Path, options: Options) -> Rendition:
+    """Read, interpret and perform a score, writing nothing."""
+    document, score = read_source(path)
+    interpretation = interpret(score, load_overrides(score), Path(options.prosody) if options.prosody else None)
+    return Rendition(document, score, interpretation, performance_of(score, interpretation, options))
+
+
+def performance_of(score: Score, interpretation: Interpretation, options: Options) -> Performance:
+    """Perform a score that has been read already, as when only the options have changed."""
+    overall = 0.0 if options.literal or options.style == "literal" else options.amount
+    amount = Amount(
+        *(overall * own for own in (options.tempo_amount, options.dynamics_amount, options.articulation_amount))
+    )
+    performance = perform(score, interpretation, options.style if overall else "literal", amount)
+    return shape(with_chords(performance), interpretation, amount.dynamics, options.theremin)
+
+
+def companions(path: Path, options: Options) -> list[Path]:
+    """The other files that a render of this score depends on. Some may not exist."""
+    style = None if options.style in STYLE_NAMES else options.style
+    named = (style, options.prosody, options.space, options.intention, project_beside(path))
+    return [*side_files(path), *(Path(each) for each in named if each and Path(each).is_file())]
+
+
+def render(
+    path: Path,
+    out_folder: Path,
+    options: Options,
+    name: str | None = None,
+    on_midi: Callable[[Rendition], None] | None = None,
+) -> Rendered:
+    """Write a score's outputs, the MIDI file first. `name` is their stem, if not the score's own."""
+    rendition = prepare(path, options)
+    interpretation, performance = rendition.interpretation, rendition.performance
+    files = []
+
+    def output(suffix: str) -> Path:
+        files.append(out_folder / f"{name or path.stem}.{suffix}")
+        return files[-1]
+
+    write_atomically(output("expressive.mid"), midi_bytes(performance, options.expression_cc, options.mpe))
+    if on_midi:
+        on_midi(rendition)
+    write_atomically(output("notes.csv"), note_table(performance, interpretation))
+    write_atomically(output("annotated.musicxml"), annotated_score(rendition.document, interpretation, performance))
+    if options.plot:
+        from bridge.render.plot import write_plot
+
+        write_plot(output("plot.png"), interpretation, performance)
+    if options.audio:
+        from bridge.render.audio import write_audio
+
+        files += write_audio(performance, output(f"expressive.{options.audio_format}"), options)
+    silent = (
+        () if len(performance.notes) else (f"bar {rendition.score.bars[0].number}: the score has no notes to play",)
+    )
+    return Rendered(tuple(dict.fromkeys(files)), rendition.score.warnings + silent)
