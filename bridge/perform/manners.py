@@ -1,0 +1,53 @@
+"""How far each kind of instrument bends, glides, vibrates and swells."""
+
+from dataclasses import dataclass
+
+from bridge.score.model import Family, Instrument
+
+THEREMIN_NAME = "Theremin"
+THEREMIN_PROGRAM = 79  # the ocarina: General MIDI's nearest to a pure tone
+
+
+@dataclass(frozen=True)
+class Manner:
+    """Pitches are in semitones. The paper's names are on the right."""
+
+    bend: float = 0.0  # toward the next note, before the glide (alpha_bend)
+    glide: float = 0.0  # the most that the glide covers of what is left of the interval
+    glide_s: float = 0.04  # t_glis
+    vibrato: float = 0.0  # either way, on a long note (alpha_va)
+    vibrato_hz: float = 5.5  # alpha_vr
+    dip: float = 0.06  # of intensity, where one note passes into the next (psi)
+    swell: float = 0.2  # the natural log of the gain in velocity at an intensity of 1
+    always_legato: bool = False  # notes are joined even where no slur says so
+
+
+THEREMIN = Manner(0.25, 127, 0.07, vibrato=0.3, vibrato_hz=5.8, dip=0.2, swell=0.32, always_legato=True)
+VOICE = Manner(0.12, 0.7, 0.05, vibrato=0.25, swell=0.22, always_legato=True)
+VIOLIN = Manner(0.08, 0.35, 0.035, vibrato=0.17, vibrato_hz=6.0)
+CELLO = Manner(0.08, 0.35, 0.045, vibrato=0.14, vibrato_hz=5.4)
+SECTION = Manner(0.04, 0.15, vibrato=0.06)  # many players' vibratos blur into one steady pitch
+SAXOPHONE = Manner(0.05, 0.1, vibrato=0.12, vibrato_hz=5.0)
+FLUTE = Manner(vibrato=0.08, vibrato_hz=5.2)  # keys do not glide, and breath vibrato moves the pitch little
+TRUMPET = Manner(vibrato=0.04)
+STRAIGHT = Manner()  # clarinets, horns, low brass and whatever else plays without vibrato
+
+_BY_PROGRAM = (
+    ((40, 41, 110), VIOLIN),
+    ((42, 43), CELLO),
+    ((44, 48, 49, 50, 51), SECTION),
+    ((52, 53, 54, 85), VOICE),
+    ((64, 65, 66, 67), SAXOPHONE),
+    ((68, 69, 70, 72, 73, 75, 77, 78, 79), FLUTE),
+    ((56, 59), TRUMPET),
+)
+
+
+def is_theremin(instrument: Instrument) -> bool:
+    return instrument.family is Family.SUSTAINED and THEREMIN_NAME.lower() in instrument.name.lower()
+
+
+def manner_of(instrument: Instrument) -> Manner:
+    if is_theremin(instrument):
+        return THEREMIN
+    return next((manner for programs, manner in _BY_PROGRAM if instrument.program in programs), STRAIGHT)

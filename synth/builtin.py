@@ -1,0 +1,84 @@
+"""Play tracks on the built-in instruments."""
+
+from collections.abc import Generator, Sequence
+from itertools import count
+
+import numpy as np
+
+from synth.audio import BLOCK_FRAMES, RATE, Block
+from synth.drums import HI_HATS, OPEN_HI_HAT
+from synth.held import JOIN_S, Held, HeldVoice
+from synth.timbres import THEREMIN, timbre_of
+from synth.track import Contour, Track
+from synth.voices import Mixer, Voice, plain_voice
+
+TOUCHING_S = 0.003  # notes closer than this are slurred, if their pitches differ
+LONGEST_RING_S = 4.0  # when starting mid-piece, notes that ended longer ago are not heard
+
+
+class _Player:
+    """Makes the voices of one track, as their time comes."""
+
+    def __init__(self, track: Track, mixer: Mixer) -> None:
+        self._track, self._mixer = track, mixer
+        self._timbre = None if track.drums else THEREMIN if track.theremin else timbre_of(track.program)
+        self._slurring: dict[Contour, HeldVoice] = {}  # for each line, the note that runs into its next
+        self._open_hi_hat: Voice | None = None
+        self._slurred = self._slurred_rows()
+
+    def _slurred_rows(self) -> set[int]:
+        track, slurred = self._track, set()
+        last: dict[Contour, int] = {}
+        for row in sorted(track.contours):
+            before, last[track.contours[row]] = last.get(track.contours[row]), row
+            touching = before is not None and track.onset_s[row] - track.end_s[before] < TOUCHING_S
+            if before is not None and touching and track.pitch[before] != track.pitch[row]:
+                slurred.add(before)
+        return slurred
+
+    def start(self, row: int) -> None:
+        track = self._track
+        start, end = round(track.onset_s[row] * RATE), round(track.end_s[row] * RATE)
+        voice: Voice
+        if row in track.contours and isinstance(self._timbre, Held):
+            voice, pan = self._shaped(self._timbre, row, start, end), 0.0
+        else:
+            voice, pan = plain_voice(self._timbre, float(track.pitch[row]), int(track.velocity[row]), start, RATE)
+        if not track.drums:
+            voice.release(end)
+        elif track.pitch[row] in HI_HATS:
+            if self._open_hi_hat:
+                self._open_hi_hat.release(start)
+            self._open_hi_hat = voice if track.pitch[row] == OPEN_HI_HAT else None
+        self._mixer.add(voice, track.pan + pan, track.volume**2)
+
+    def _shaped(self, timbre: Held, row: int, start: int, end: int) -> HeldVoice:
+        track, line = self._track, self._track.contours[row]
+        slurred = row in self._slurred
+        # A slurred note follows the line on into the next, so that the two stay in phase as they cross.
+        contour = line.between(track.onset_s[row], track.end_s[row])
+        if slurred:
+            beyond = min(line.time_s.searchsorted(track.end_s[row] + JOIN_S), len(line.time_s) - 1)
+            contour = line.between(track.onset_s[row], line.time_s[beyond] + 1e-5)
+        before = self._slurring.pop(line, None)
+        cycles = before.cycles_at(contour.time_s[0]) if before else 0.0
+        voice = HeldVoice(timbre, contour, start, RATE, cycles, joined=before is not None)
+        if slurred:
+            self._slurring[line] = voice
+            voice.release(end, joined=True)
+        return voice
+
+
+def builtin_blocks(tracks: Sequence[Track], first: int) -> Generator[Block]:
+    """Dry sound from frame `first` on, without end."""
+    mixer = Mixer()
+    players = [(track, _Player(track, mixer)) for track in tracks]
+    for track, player in players:
+        ringing = (track.onset_s < first / RATE) & (track.end_s > first / RATE - LONGEST_RING_S)
+        for row in np.flatnonzero(ringing).tolist():
+            player.start(row)
+    for frame in count(first, BLOCK_FRAMES):
+        for track, player in players:
+            for row in track.rows_between(frame / RATE, (frame + BLOCK_FRAMES) / RATE):
+                player.start(row)
+        yield mixer.render(frame, BLOCK_FRAMES)

@@ -1,0 +1,163 @@
+"""Play SoundFonts through the FluidSynth library, where it is installed."""
+
+import ctypes
+import os
+import sys
+import weakref
+from collections import deque
+from collections.abc import Generator, Sequence
+from functools import cache
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from synth.audio import BLOCK_FRAMES, RATE, Block, Ints, silence
+from synth.discovery import is_compressed, library_names
+from synth.errors import SynthError
+from synth.messages import BEND, CHANNEL, CONTROL, FRAME, NOTE_OFF, NOTE_ON, Channel, Sequencer, in_order
+from synth.track import Track
+
+MAX_CHANNELS = 256  # FluidSynth's own limit for one synthesiser
+POLYPHONY = 512  # stereo samples take two voices a note
+GAIN = 1.0  # MuseScore's font is then as loud as the built-in instruments
+DRUM_BANK = 128
+TICK_FRAMES = 64  # FluidSynth renders this many frames at a time, so messages need no finer timing
+
+_POINTER, _INT, _TEXT = ctypes.c_void_p, ctypes.c_int, ctypes.c_char_p
+_SIGNATURES = {
+    "new_fluid_settings": (_POINTER,),
+    "delete_fluid_settings": (None, _POINTER),
+    "fluid_settings_setint": (_INT, _POINTER, _TEXT, _INT),
+    "fluid_settings_setnum": (_INT, _POINTER, _TEXT, ctypes.c_double),
+    "new_fluid_synth": (_POINTER, _POINTER),
+    "delete_fluid_synth": (None, _POINTER),
+    "fluid_synth_sfload": (_INT, _POINTER, _TEXT, _INT),
+    "fluid_synth_program_select": (_INT, _POINTER, _INT, _INT, _INT, _INT),
+    "fluid_synth_noteon": (_INT, _POINTER, _INT, _INT, _INT),
+    "fluid_synth_noteoff": (_INT, _POINTER, _INT, _INT),
+    "fluid_synth_cc": (_INT, _POINTER, _INT, _INT, _INT),
+    "fluid_synth_pitch_bend": (_INT, _POINTER, _INT, _INT),
+    "fluid_synth_write_float": (_INT, _POINTER, _INT, _POINTER, _INT, _INT, _POINTER, _INT, _INT),
+    "fluid_set_log_function": (_POINTER, _INT, _POINTER, _POINTER),
+    "fluid_audio_driver_register": (_INT, _POINTER),
+    "fluid_version_str": (_TEXT,),
+}
+
+
+@cache
+def library() -> ctypes.CDLL | None:
+    for name in library_names():
+        try:
+            fluid = ctypes.CDLL(name)
+            for function, (result, *arguments) in _SIGNATURES.items():
+                getattr(fluid, function).restype, getattr(fluid, function).argtypes = result, arguments
+        except (OSError, AttributeError):
+            continue
+        for level in range(5):
+            fluid.fluid_set_log_function(level, None, None)
+        fluid.fluid_audio_driver_register((_TEXT * 1)(None))  # none: probing sound cards is slow and noisy
+        return fluid
+    return None
+
+
+def version() -> str | None:
+    fluid = library()
+    return fluid.fluid_version_str().decode() if fluid else None
+
+
+def _delete(fluid: ctypes.CDLL, synth: int, settings: int) -> None:
+    fluid.delete_fluid_synth(synth)
+    fluid.delete_fluid_settings(settings)
+
+
+class Fluid:
+    """One dry synthesiser. It loads only the instruments that are selected, and is freed with this object."""
+
+    def __init__(self, font: Path, channels: int = 16, rate: int = RATE) -> None:
+        if not (fluid := library()):
+            raise SynthError("FluidSynth is not installed")
+        is_compressed(font)  # FluidSynth would hand anything else to loaders that print
+        self._fluid, self._path = fluid, font
+        settings = fluid.new_fluid_settings()
+        for name, value in {
+            b"synth.midi-channels": 16 * -(-channels // 16),
+            b"synth.polyphony": POLYPHONY,
+            b"synth.dynamic-sample-loading": 1,
+            b"synth.lock-memory": 0,
+            b"synth.reverb.active": 0,
+            b"synth.chorus.active": 0,
+        }.items():
+            fluid.fluid_settings_setint(settings, name, value)
+        fluid.fluid_settings_setnum(settings, b"synth.sample-rate", rate)
+        fluid.fluid_settings_setnum(settings, b"synth.gain", GAIN)
+        self._synth = fluid.new_fluid_synth(settings)
+        weakref.finalize(self, _delete, fluid, self._synth, settings).atexit = False  # type: ignore[misc]
+        name = str(font).encode() if sys.platform == "win32" else os.fsencode(font)
+        self._font = fluid.fluid_synth_sfload(self._synth, name, 0)
+        if self._font < 0:
+            raise SynthError("FluidSynth cannot load this SoundFont; it may be damaged", font)
+
+    def select(self, channel: int, program: int, drums: bool = False) -> None:
+        """Choose an instrument; or, in a font that lacks it, the first that there is."""
+        banks = (DRUM_BANK,) if drums else (0, *range(1, DRUM_BANK + 1))
+        for bank in banks:
+            for choice in (0 if drums else program, *range(128)):
+                if self._fluid.fluid_synth_program_select(self._synth, channel, self._font, bank, choice) == 0:
+                    return
+        if not drums:
+            raise SynthError("the SoundFont holds no instrument that can be loaded", self._path)
+
+    def send(self, channel: int, status: int, first: int, second: int) -> None:
+        if status == BEND:
+            self._fluid.fluid_synth_pitch_bend(self._synth, channel, first | second << 7)
+        elif status == CONTROL:
+            self._fluid.fluid_synth_cc(self._synth, channel, first, second)
+        elif status == NOTE_ON:
+            self._fluid.fluid_synth_noteon(self._synth, channel, first, second)
+        elif status == NOTE_OFF:
+            self._fluid.fluid_synth_noteoff(self._synth, channel, first)
+
+    def render(self, frames: int, messages: Sequence[Sequence[int]] = ()) -> Block:
+        """The next frames, with each message sent at its own frame, counted from the first of them."""
+        block, done = silence(frames), 0
+        address, write = block.ctypes.data, self._fluid.fluid_synth_write_float
+        for frame, channel, status, first, second in (*messages, (frames, 0, 0, 0, 0)):
+            if frame > done:
+                write(self._synth, frame - done, address, 2 * done, 2, address, 2 * done + 1, 2)
+                done = frame
+            self.send(channel, status, first, second)
+        return block
+
+
+# FluidSynth shares samples between the synthesisers that are alive. Keeping the last ones spares
+# the next render from unpacking its instruments again: over a second for MuseScore's piano.
+_recent: deque[Fluid] = deque(maxlen=3)
+
+
+def prepared(font: Path, channels: Sequence[Channel]) -> Fluid:
+    synth = Fluid(font, len(channels))
+    for number, channel in enumerate(channels):
+        synth.select(number, channel.program, channel.drums)
+        for controller, value in channel.setup():
+            synth.send(number, CONTROL, controller, value)
+    _recent.append(synth)
+    return synth
+
+
+def fluid_blocks(font: Path, tracks: Sequence[Track], first: int) -> Generator[Block]:
+    """Dry sound from frame `first` on, without end."""
+    sequencer = Sequencer(tracks)
+    channels = sequencer.channels
+    synths = [prepared(font, channels[at : at + MAX_CHANNELS]) for at in range(0, len(channels), MAX_CHANNELS)]
+    pending: Ints = np.zeros((0, 5), int)
+    for frame in count(first, BLOCK_FRAMES):
+        fresh = sequencer.messages(frame, frame + BLOCK_FRAMES, with_held=frame == first)
+        pending = in_order(np.concatenate([pending, fresh]))
+        due, pending = np.split(pending, [pending[:, FRAME].searchsorted(frame + BLOCK_FRAMES)])
+        due[:, FRAME] = (due[:, FRAME] - frame) // TICK_FRAMES * TICK_FRAMES
+        which, due[:, CHANNEL] = np.divmod(due[:, CHANNEL], MAX_CHANNELS)
+        block = silence(BLOCK_FRAMES)
+        for index, synth in enumerate(synths):
+            block += synth.render(BLOCK_FRAMES, due[which == index].tolist())
+        yield block

@@ -1,0 +1,178 @@
+"""Bowed, blown and sung notes, and the theremin: equation 2 of Raphael 2009.
+
+    s(t) = sum over h of A_h(a(t), f(t)) sin(2 pi h * integral of f)
+
+Here A_h = a^p (dull_h + a * extra_h), which rises with a and brightens with it. The sum over h
+then splits into two fixed waveforms, read from a table that holds no harmonic above the Nyquist
+frequency at the note's highest pitch.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from synth.audio import (
+    LOUDNESS_EXPONENT,
+    MIDDLE_C_HZ,
+    Floats,
+    band_noise,
+    hertz,
+    highpass,
+    lowpass,
+    smoothstep,
+)
+from synth.struck import MEZZO, TOP_SHARE
+from synth.track import Contour
+
+TABLE_BITS = 15  # reading the nearest entry then leaves its error some 75 dB down
+PHASE_BITS = 40  # fixed-point phase, with room to spare in 64 bits
+STEP_FRAMES = 64  # controls are worked out this often, and are linear in between
+TOP_HZ = 12_000.0  # harmonics above add only hiss
+JOIN_S = 0.012  # slurred notes cross-fade, in phase, for this long
+STEER_S = 0.01  # a live pitch bend is reached this soon
+NOISE_FRAMES = 2**16  # long enough that the loop is not heard
+VIBRATO_HZ, VIBRATO_RISE_S = 5.4, 0.5  # for notes that bring no contour of their own
+WANDER_HZ, WANDER = (0.83, 2.17), 0.025  # no player holds a level perfectly still
+FOREVER = 2**62
+
+_WITHIN_STEP = np.arange(STEP_FRAMES)
+_RAMPS = np.stack([1 - _WITHIN_STEP / STEP_FRAMES, _WITHIN_STEP / STEP_FRAMES]).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Held:
+    dull_hz: float  # the spectrum's cutoff at middle C, at no intensity
+    bright_hz: float  # and at full intensity
+    tilt: float = 1.0  # harmonics fall as this power of their number
+    even: float = 1.0  # the share left to low even harmonics: a stopped pipe has little
+    body_hz: float = 20.0  # the lowest that the instrument radiates
+    formants: tuple[tuple[float, float, float], ...] = ()  # centre and half-width in hertz, and added gain
+    stops: tuple[float, ...] = ()  # for an organ: the harmonics themselves
+    attack_s: float = 0.05
+    release_s: float = 0.14
+    breath: float = 0.0  # the level of bow or air noise
+    chorus_cents: tuple[float, ...] = (0.0,)  # one for each player
+    vibrato: float = 0.0  # in semitones, where no contour gives any
+    steady: bool = False  # a machine, not a player
+    gain: float = 0.6
+
+    def harmonics(self, first_hz: float, count: int) -> tuple[Floats, Floats]:
+        """The amplitudes dull_h and extra_h."""
+        number = np.arange(1.0, count + 1)
+        frequency_hz = first_hz * number
+        source = number**-self.tilt
+        if self.stops:
+            source = np.append(self.stops, np.zeros(count))[:count]
+        source[1::2] *= self.even + (1 - self.even) * highpass(frequency_hz[1::2], 2000)
+        source *= highpass(frequency_hz, self.body_hz)
+        source *= 1 + sum(gain / (1 + ((frequency_hz - hz) / width) ** 2) for hz, width, gain in self.formants)
+        register = (first_hz / MIDDLE_C_HZ) ** 0.4
+        dull, bright = (source * lowpass(frequency_hz, hz * register) for hz in (self.dull_hz, self.bright_hz))
+        scale = self.gain / np.sqrt(len(self.chorus_cents) * np.sum((dull + MEZZO * (bright - dull)) ** 2))
+        return scale * dull, scale * (bright - dull)
+
+
+@lru_cache(maxsize=320)
+def _table(timbre: Held, key: int, count: int) -> np.ndarray:
+    """One cycle of the dull waveform, with the extra one as its imaginary part: one read gets both."""
+    spectra = np.zeros((2, 2 ** (TABLE_BITS - 1) + 1), np.complex64)
+    # Scattered phases keep a player's waveform from being a spike. The theremin is all sines.
+    phase = 0 if timbre.steady else 0.7 * np.arange(count) ** 2
+    spectra[:, 1 : count + 1] = np.array(timbre.harmonics(hertz(key), count)) * -0.5j * np.exp(1j * phase)
+    return np.ascontiguousarray(np.fft.irfft(spectra, norm="forward").T).view(np.complex64).ravel()
+
+
+@lru_cache(maxsize=4)
+def _breath(rate: int) -> Floats:
+    return np.tile(band_noise(NOISE_FRAMES, 900, 4000, rate, seed=0), 2)
+
+
+def _per_frame(values: Floats) -> Floats:
+    steps = np.empty((len(values) - 1, 2), np.float32)
+    steps[:, 0], steps[:, 1] = values[:-1], values[1:]
+    return (steps @ _RAMPS).ravel()
+
+
+def cycles_at(contour: Contour, time_s: Floats) -> Floats:
+    """The integral of frequency from the contour's first point, taking it as linear between points."""
+    points_hz = hertz(contour.pitch.astype(float))
+    if len(points_hz) == 1:
+        return points_hz[0] * (time_s - contour.time_s[0])
+    areas = np.concatenate([[0], np.cumsum(np.diff(contour.time_s) * (points_hz[1:] + points_hz[:-1]) / 2)])
+    before = np.maximum(contour.time_s.searchsorted(time_s, "right") - 1, 0)
+    mean_hz = (points_hz[before] + np.interp(time_s, contour.time_s, points_hz)) / 2
+    return areas[before] + (time_s - contour.time_s[before]) * mean_hz
+
+
+class HeldVoice:
+    """`cycles` is the phase at the contour's first point. A `joined` note takes over from one in that phase."""
+
+    def __init__(
+        self, timbre: Held, contour: Contour, start: int, rate: int, cycles: float = 0.0, joined: bool = False
+    ) -> None:
+        self._timbre, self._contour, self._cycles, self._rate = timbre, contour, cycles, rate
+        key = round(float(contour.pitch[0]))
+        count = min(TOP_HZ / hertz(key), TOP_SHARE * rate / hertz(float(contour.pitch.max())))
+        self._table = _table(timbre, key, max(int(count), 1))
+        self._vibrato = timbre.vibrato if len(contour.time_s) == 1 else 0.0
+        self._vibrato_hz = VIBRATO_HZ * (1 + 0.02 * (key % 7 - 3))  # the notes of a chord must not throb together
+        self._attack_s, self._release_s, self._release_power = JOIN_S if joined else timbre.attack_s, 0.0, 2
+        self._noise_offset = 997 * key
+        self.start, self.stop, self._released = start, FOREVER, FOREVER
+
+    def release(self, frame: int, joined: bool = False) -> None:
+        if frame < self._released:
+            self._release_s, self._release_power = (JOIN_S, 1) if joined else (self._timbre.release_s, 2)
+            self._released, self.stop = frame, frame + round(self._release_s * self._rate)
+
+    def cycles_at(self, time_s: float) -> float:
+        return self._cycles + float(cycles_at(self._contour, np.array([time_s]))[0])
+
+    def bend(self, frame: int, pitch: float) -> None:
+        """Move to another pitch, for a note that is played live."""
+        time_s, contour = frame / self._rate + np.array([0, STEER_S]), self._contour
+        self._cycles = self.cycles_at(time_s[0])
+        now = np.interp(time_s[0], contour.time_s, contour.pitch)
+        self._contour = Contour(time_s, np.array([now, pitch]), contour.intensity_at(time_s))
+
+    def render(self, first: int, frames: int) -> Floats:
+        timbre = self._timbre
+        time_s = (first + STEP_FRAMES * np.arange(-(-frames // STEP_FRAMES) + 1)) / self._rate
+        intensity = self._contour.intensity_at(time_s)
+        cycles = self._cycles + cycles_at(self._contour, time_s)
+        waves = self._read(self._played_by(0, cycles, time_s))
+        for player in range(1, len(timbre.chorus_cents)):
+            waves += self._read(self._played_by(player, cycles, time_s))
+        sound = waves.imag * _per_frame(intensity)
+        sound += waves.real
+        if timbre.breath:
+            offset = (first + self._noise_offset) % NOISE_FRAMES
+            sound += timbre.breath * _breath(self._rate)[offset : offset + len(sound)]
+        sound *= _per_frame(intensity**LOUDNESS_EXPONENT * self._envelope(time_s))
+        return sound[:frames]
+
+    def _played_by(self, player: int, cycles: Floats, time_s: Floats) -> Floats:
+        cycles = cycles * 2 ** (self._timbre.chorus_cents[player] / 1200) + 0.37 * player
+        if not self._vibrato:
+            return cycles
+        age_s, angular = time_s - self.start / self._rate, 2 * np.pi * self._vibrato_hz * (1 + 0.09 * player)
+        depth_hz = hertz(float(self._contour.pitch[0])) * (2 ** (self._vibrato / 12) - 1)
+        return cycles + depth_hz / angular * smoothstep(age_s / VIBRATO_RISE_S) * np.sin(angular * age_s + 2 * player)
+
+    def _read(self, cycles: Floats) -> np.ndarray:
+        origin = (cycles[:-1] % 1 * 2.0**PHASE_BITS).astype(np.int64)
+        step = ((cycles[1:] - cycles[:-1]) * (2.0**PHASE_BITS / STEP_FRAMES)).astype(np.int64)
+        phase = step[:, None] * _WITHIN_STEP
+        phase += origin[:, None]
+        phase >>= PHASE_BITS - TABLE_BITS
+        phase &= 2**TABLE_BITS - 1
+        return self._table.take(phase.ravel(), mode="clip")
+
+    def _envelope(self, time_s: Floats) -> Floats:
+        envelope = smoothstep((time_s - self.start / self._rate) / self._attack_s)
+        if time_s[-1] * self._rate > self._released:
+            envelope *= smoothstep((self.stop / self._rate - time_s) / self._release_s) ** self._release_power
+        if not self._timbre.steady:
+            envelope *= 1 + WANDER * sum(np.sin(2 * np.pi * hz * time_s) for hz in WANDER_HZ)
+        return envelope

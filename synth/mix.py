@@ -1,0 +1,88 @@
+"""From tracks to finished stereo sound: instruments, room and limiter."""
+
+from collections.abc import Generator, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from synth import fluid
+from synth.audio import BLOCK_FRAMES, RATE, Block, excerpt, smoothstep
+from synth.builtin import builtin_blocks
+from synth.discovery import installed_fonts, is_compressed
+from synth.errors import SynthError
+from synth.held import Held
+from synth.limiter import limited
+from synth.room import Room
+from synth.sf2 import sf2_blocks
+from synth.timbres import timbre_of
+from synth.track import Track
+
+TAIL_S = 2.0  # after the last note, for it and the room to die away
+FADE_IN_S, FADE_OUT_S = 0.005, 0.5  # no click when starting mid-note, or when a bell outlasts the tail
+RUN_UP_BLOCKS = 3  # a second is played unheard before a start in mid-piece, to fill the room
+SOLO_GAIN = 1.5  # puts one line at mezzo-forte near -20 dB
+BUSY_PERCENTILE = 90  # the level is set for the fuller passages
+DENSITY_STEP_S = 0.25
+RINGING_S = 1.0  # a note counts for no longer than this, if it is of a kind that fades
+
+
+def best_font() -> Path | None:
+    """The best installed SoundFont that can be played here."""
+    for font in installed_fonts():
+        try:
+            check_font(font)
+        except SynthError:
+            continue
+        return font
+    return None
+
+
+def check_font(font: Path) -> None:
+    if is_compressed(font) and not fluid.library():
+        raise SynthError("an SF3 SoundFont needs FluidSynth: install that, or name an SF2 or 'builtin'", font)
+
+
+def level_for(tracks: Sequence[Track]) -> float:
+    """A gain that suits the size of the ensemble. It ignores velocities, so a quiet piece stays quiet."""
+    end_s = max((track.end_s.max(initial=0) for track in tracks), default=0)
+    time_s = np.arange(0, end_s + DENSITY_STEP_S, DENSITY_STEP_S)
+    voices = np.zeros(len(time_s))
+    for track in tracks:
+        fades = track.drums or not (track.theremin or isinstance(timbre_of(track.program), Held))
+        ends_s = np.minimum(track.end_s, track.onset_s + RINGING_S) if fades else track.end_s
+        voices += track.onset_s.searchsorted(time_s, "right") - np.sort(ends_s).searchsorted(time_s, "right")
+    busy = np.sort(voices[voices > 0])
+    return SOLO_GAIN / float(busy[len(busy) * BUSY_PERCENTILE // 100] if len(busy) else 1) ** 0.35
+
+
+def sound_blocks(
+    tracks: Sequence[Track], font: Path | None, duration_s: float, from_s: float = 0.0, gain: float = 1.0
+) -> Generator[Block]:
+    """The sound from `from_s` until `TAIL_S` after `duration_s`. With no font, the built-in instruments play."""
+    start, stop = max(round(from_s * RATE), 0), round((duration_s + TAIL_S) * RATE)
+    first = max(start // BLOCK_FRAMES - RUN_UP_BLOCKS, 0) * BLOCK_FRAMES
+    sources, room = _sources([track for track in tracks if len(track)], font, first), Room(BLOCK_FRAMES)
+    wet = (room.process(gain * sum(rest, block)) for block, *rest in zip(*sources, strict=True))
+    yield from _faded(excerpt(limited(wet), start - first, stop - start), start, stop)
+
+
+def _sources(tracks: Sequence[Track], font: Path | None, first: int) -> list[Iterator[Block]]:
+    sampled = [track for track in tracks if not track.theremin]
+    if font is None or not sampled:
+        return [builtin_blocks(tracks, first)]
+    check_font(font)
+    sources: list[Iterator[Block]] = [(fluid.fluid_blocks if fluid.library() else sf2_blocks)(font, sampled, first)]
+    if theremins := [track for track in tracks if track.theremin]:
+        sources.append(builtin_blocks(theremins, first))
+    return sources
+
+
+def _faded(blocks: Iterator[Block], start: int, stop: int) -> Iterator[Block]:
+    frame, rise, fall = start, FADE_IN_S * RATE, FADE_OUT_S * RATE
+    for block in blocks:
+        if (start and frame < start + rise) or frame + len(block) > stop - fall:
+            frames = np.arange(frame, frame + len(block))
+            fade = smoothstep((stop - 1 - frames) / fall) * (smoothstep((frames - start) / rise) if start else 1)
+            block = block * fade.astype(np.float32)[:, None]
+        frame += len(block)
+        yield block

@@ -1,0 +1,64 @@
+"""Sounding notes of the built-in instruments, and their sum in stereo."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from synth.audio import Block, Floats
+from synth.drums import DrumVoice, drum_of
+from synth.held import Held, HeldVoice
+from synth.struck import StruckTimbre, StruckVoice
+from synth.track import Contour
+
+NOTE_LEVEL = 0.33  # leaves one mezzo-forte note as loud as a SoundFont's
+SPREAD_PER_KEY = 0.011  # struck instruments lie from bass on the left to treble on the right
+
+
+class Voice(Protocol):
+    """One note. It sounds from frame `start` until frame `stop`."""
+
+    start: int
+    stop: int
+
+    def release(self, frame: int) -> None: ...
+
+    def render(self, first: int, frames: int) -> Floats:
+        """Mono sound, within the note's own frames and at most a block long."""
+
+
+def plain_voice(
+    timbre: StruckTimbre | Held | None, pitch: float, velocity: int, start: int, rate: int
+) -> tuple[Voice, float]:
+    """A note with no contour, and where it lies within its instrument, as a pan. No timbre means drums."""
+    intensity = velocity / 127
+    if timbre is None:
+        drum = drum_of(round(pitch))
+        return DrumVoice(drum, intensity, start, rate), drum.pan
+    if isinstance(timbre, Held):
+        return HeldVoice(timbre, Contour.steady(start / rate, pitch, intensity), start, rate), 0.0
+    return StruckVoice(timbre, pitch, intensity, start, rate), SPREAD_PER_KEY * (pitch - 62)
+
+
+class Mixer:
+    def __init__(self) -> None:
+        self._voices: list[tuple[Voice, float, float]] = []
+
+    def __len__(self) -> int:
+        return len(self._voices)
+
+    def add(self, voice: Voice, pan: float, gain: float = 1.0) -> None:
+        angle = math.pi / 4 * (1 + min(max(pan, -1), 1))
+        self._voices.append((voice, NOTE_LEVEL * gain * math.cos(angle), NOTE_LEVEL * gain * math.sin(angle)))
+
+    def render(self, first: int, frames: int) -> Block:
+        """The sum of the voices over these frames. Those that have ended are dropped."""
+        sound = np.zeros((2, frames), np.float32)
+        for voice, left, right in self._voices:
+            start, stop = max(voice.start, first), min(voice.stop, first + frames)
+            if start < stop:
+                mono = voice.render(start, stop - start)
+                sound[0, start - first : stop - first] += left * mono
+                sound[1, start - first : stop - first] += right * mono
+        self._voices = [entry for entry in self._voices if entry[0].stop > first + frames]
+        return sound.T
