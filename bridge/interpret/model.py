@@ -22,6 +22,11 @@ class Label(IntEnum):
     RECEDING = 5  # l<-
 
 
+LABEL_NAMES = tuple(label.name.lower() for label in Label)
+LABEL_SIGNS = ("−", "×", "+", "→", "*", "←")
+STRESSES = (Label.STRESS, Label.LANDING, Label.ONWARD)
+
+
 @dataclass(frozen=True)
 class Group:
     """A node of the phrase tree. Its span includes its pickup."""

@@ -1,0 +1,132 @@
+"""Phrase starts against Lyu's (cross-validated by sonatina), the songbook's, and the marks in Mozart's sonatas.
+
+    python -m benchmarks.phrases [CORPUS] [--write]
+
+`--write` refits the shipped boundary weights, on Clementi and the songbook. Mozart is never fitted on.
+"""
+
+import argparse
+import csv
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.files import write_atomically
+from bridge.interpret import boundaries
+from bridge.interpret.grid import bar_grid
+from bridge.interpret.harmony import find_harmony
+from bridge.interpret.interpret import read_tune
+from bridge.interpret.lines import find_lead, find_lines
+from bridge.interpret.melody import melody_of
+from bridge.interpret.songbook import read_songbook
+from bridge.interpret.structure import Evidence, Wishes, find_structure
+from bridge.interpret.training import score_of_song
+from bridge.score.model import Score
+from bridge.score.read import read_score
+
+INVERSE_PENALTY = 1.0
+SONG_WEIGHT = 0.5  # the songbook's phrases are model-labelled, and Lyu's are a person's
+SOURCE = (
+    "Fitted by `python -m benchmarks.phrases --write` on the phrase starts of the JCMG corpus "
+    "(Shing Lyu, 2014, CC BY-SA 4.0) and on the model-labelled melodies beside this file."
+)
+
+
+@dataclass
+class Piece:
+    group: str  # pieces of one group are held aside together
+    score: Score
+    starts: Floats  # the true ones, the first aside
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.grid = bar_grid(self.score)
+        self.harmony = find_harmony(self.score, self.grid)
+        lead = find_lead(self.score, self.grid, find_lines(self.score, self.grid))
+        self.tune = melody_of(self.score, self.grid, self.harmony, lead)
+        self.cues = boundaries.melodic_cues(self.score, self.grid, self.tune)
+        self.written = boundaries.written_odds(self.score, self.grid, self.harmony, self.tune)
+
+    @cached_property
+    def likeness(self) -> dict[int, Floats]:
+        return read_tune(self.score, self.grid, self.harmony, self.tune).likeness
+
+    def found(self, weights: dict[str, float]) -> Floats:
+        odds = self.written + sum(weights[name] * cue for name, cue in self.cues.items())
+        evidence, wishes = Evidence(self.tune.quarter, odds, self.likeness), Wishes(np.zeros(0), np.zeros(0), False)
+        return np.array([each.quarter for each in find_structure(self.score, self.grid, evidence, wishes)[1][1:]])
+
+    def agreement(self, found: Floats, tolerance: float = 1.0) -> Floats:
+        """F-score, precision and recall, within so many quarters."""
+        distance = np.abs(found[:, None] - self.starts)
+        hits = len(set(distance.argmin(axis=1)[distance.min(axis=1) <= tolerance + 1e-6]))
+        return hits / np.array([(len(found) + len(self.starts)) / 2, max(len(found), 1), len(self.starts)])
+
+
+def clementi(corpus: Path) -> list[Piece]:
+    pieces = []
+    for folder in sorted((corpus / "clementi").iterdir()):
+        score = read_score(folder / "score.xml")
+        onsets = np.searchsorted(score.onsets, np.loadtxt(folder / "score.xml.phrase")[1:] - 1e-3)
+        pieces.append(Piece(folder.name[:-2], score, score.onsets[onsets[onsets < len(score.onsets)]]))
+    return pieces
+
+
+def songs() -> list[Piece]:
+    scores = [(song, score_of_song(song)) for song in read_songbook()]
+    return [
+        Piece(f"songs {index % 5}", score, score.notes.quarter[list(song.phrase_starts)], SONG_WEIGHT)
+        for index, (song, score) in enumerate(scores)
+    ]
+
+
+def mozart(corpus: Path) -> list[Piece]:
+    pieces = []
+    for folder in sorted((corpus / "mozart").iterdir()):
+        score = read_score(folder / "score.mxl")
+        with (folder / "phrases.csv").open(encoding="utf-8") as file:
+            ids = {row["id"] for row in csv.DictReader(file) if "{" in row["mark"]}
+        starts = np.unique(score.notes.quarter[[name in ids for name in score.notes.id]])
+        pieces.append(Piece(folder.name, score, starts[starts > score.onsets[0]]))
+    return pieces
+
+
+def fit(pieces: list[Piece]) -> dict[str, float]:
+    from sklearn.linear_model import LogisticRegression
+
+    cues = np.concatenate([np.array(list(piece.cues.values())).T[1:] for piece in pieces])
+    truth = np.concatenate([np.isin(piece.tune.quarter, piece.starts)[1:] for piece in pieces])
+    weights = np.concatenate([np.full(len(piece.tune) - 1, piece.weight) for piece in pieces])
+    model = LogisticRegression(C=INVERSE_PENALTY, max_iter=1000).fit(cues[:, 1:], truth, sample_weight=weights)
+    return dict(zip(pieces[0].cues, np.round([*model.intercept_, *model.coef_[0]], 3).tolist(), strict=True))
+
+
+def report(name: str, pieces: list[Piece], found: list[Floats]) -> None:
+    f, precision, recall = np.mean([piece.agreement(each) for piece, each in zip(pieces, found, strict=True)], axis=0)
+    print(f"{name:44} F {f:.3f}  precision {precision:.3f}  recall {recall:.3f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", nargs="?", type=Path, default=Path("../shared/corpus"))
+    parser.add_argument("--write", action="store_true")
+    arguments = parser.parse_args()
+    sets = {"Clementi": clementi(arguments.corpus), "songbook": songs(), "Mozart": mozart(arguments.corpus)}
+    training = sets["Clementi"] + sets["songbook"]
+    if arguments.write:
+        content = {"source": SOURCE, "weights": fit(training)}
+        write_atomically(boundaries.WEIGHTS, json.dumps(content, indent=1) + "\n")
+    without = {group: fit([each for each in training if each.group != group]) for group in {p.group for p in training}}
+    for name, pieces in sets.items():
+        report(f"{name}: shipped", pieces, [piece.found(boundaries.fitted_weights()) for piece in pieces])
+        if pieces[0].group in without:
+            report(f"{name}: cross-validated", pieces, [piece.found(without[piece.group]) for piece in pieces])
+        report(f"{name}: every four bars", pieces, [piece.grid.lines[4:-1:4] for piece in pieces])
+
+
+if __name__ == "__main__":
+    main()

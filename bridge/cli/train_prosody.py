@@ -1,0 +1,94 @@
+"""`espressivo train prosody`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from bridge.errors import EspressivoError, NotAScoreError
+
+if TYPE_CHECKING:
+    from bridge.interpret.training import Example
+
+OWN_WEIGHT = 4.0  # a few labelled pieces must be heard over fifty shipped ones
+FOLDS = 10
+
+
+@click.command("prosody")
+@click.argument("scores", nargs=-1, type=click.Path(exists=True, path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="prosody.json",
+    show_default=True,
+    help="The model to write, for `render --prosody`.",
+)
+@click.option("--learner", type=click.Choice(["trees", "logistic"]), default="trees", show_default=True)
+@click.option("--own-only", is_flag=True, help="Leave out the melodies that ship with Espressivo.")
+def command(scores: tuple[Path, ...], output: Path, learner: str, own_only: bool) -> None:
+    """Learn which notes to stress, from the labels that you set in SCORES or their side files.
+
+    SCORES may be folders. With none, this rebuilds the shipped model from its own melodies.
+    """
+    from bridge.files import write_atomically
+    from bridge.interpret import training
+
+    if own_only and not scores:
+        raise click.UsageError("--own-only needs scores of your own")
+    _refuse_to_replace_other_files(output)
+    own = training.weighted(_labelled_lines(scores), 1.0 if own_only else OWN_WEIGHT)
+    if scores and not own:
+        raise EspressivoError("no note of these scores has a label of yours; set some in a score or in its side file")
+    shipped = [] if own_only else training.songbook_examples()
+    sources = [f"{len(shipped)} model-labelled public-domain melodies"] * bool(shipped)
+    sources += [f"{len({each.piece for each in own})} of the user's labelled scores"] * bool(own)
+    model = replace(training.fit_model(own + shipped, learner), source=" and ".join(sources))
+    write_atomically(output, model.as_json())
+    click.echo(f"Trained {learner} on {model.source}.", err=True)
+    confusion = training.held_out_confusion(
+        own or shipped, learner, background=shipped if own else (), most_folds=FOLDS
+    )
+    if confusion.sum():
+        six, three = training.error_rate(confusion), training.error_rate(training.grouped(confusion))
+        click.echo(f"Error on {confusion.sum()} notes held aside: {six:.1%}, or {three:.1%} in three groups.", err=True)
+    click.echo(output)
+
+
+def _refuse_to_replace_other_files(output: Path) -> None:
+    from bridge.files import read_bytes
+    from bridge.interpret.prosody import FORMAT
+
+    if output.exists() and (content := read_bytes(output)) and f'"{FORMAT}"'.encode() not in content:
+        raise EspressivoError("this file exists and is not a prosody model; choose another --output", output)
+
+
+def _labelled_lines(scores: tuple[Path, ...]) -> Iterator["Example"]:
+    """A score that was named must be readable; one that a folder holds is passed over with a message."""
+    from bridge.interpret.sidefiles import read_overrides
+    from bridge.interpret.training import examples_of
+    from bridge.score.read import SCORE_SUFFIXES, read_score
+
+    paths = [
+        path
+        for given in scores
+        for path in (sorted(given.rglob("*")) if given.is_dir() else [given])
+        if path == given or (path.suffix.lower() in SCORE_SUFFIXES and ".expressive." not in path.name)
+    ]
+    for path in {path.resolve(): path for path in paths}.values():
+        try:
+            score = read_score(path)
+            overrides, warnings = read_overrides(score)
+            examples = examples_of(score, overrides) if overrides.labels else []
+        except EspressivoError as error:
+            if path in scores:
+                raise
+            if not isinstance(error, NotAScoreError):
+                click.echo(f"Skipped {error}", err=True)
+            continue
+        for warning in warnings if examples or warnings else ["no labels of yours"]:
+            click.echo(f"{path}: {warning}", err=True)
+        yield from examples

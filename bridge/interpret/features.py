@@ -1,0 +1,70 @@
+"""What the prosody model knows of a note: z = (y of this note, y of the one before), as in Raphael 2009."""
+
+import numpy as np
+
+from bridge.columns import Bools, Floats
+from bridge.interpret.grid import shifted
+from bridge.interpret.melody import Melody
+
+# Saved models name their features, so one may be added here but none may change its meaning.
+NOTE_FEATURES = (
+    "metric_strength",
+    "length",
+    "length_step",
+    "length_step_next",
+    "length_curve",
+    "pitch_step",
+    "pitch_step_next",
+    "pitch_curve",
+    "in_chord",
+    "tonic_chord",
+    "dominant_chord",
+    "chord_change",
+    "beat_length",
+    "triple_time",
+    "tonic_note",
+    "rest_after",
+    "breath_after",
+    "breath_after_next",
+    "breath_after_third",
+    "stronger_next",
+)
+FEATURES = (*NOTE_FEATURES, *(f"previous_{name}" for name in NOTE_FEATURES))
+PAPER_FEATURES = tuple(name for name in FEATURES if name.endswith(("strength", "_step", "_step_next", "_curve")))
+LENGTHS_S = (0.1, 3.0)  # shorter or longer notes than these are labelled alike
+WIDEST_STEP = 7  # semitones: any wider leap is just a leap
+
+
+def note_features(melody: Melody, breath: Bools) -> Floats:
+    """[feature, note], in the order of `FEATURES`. Lengths are logarithms of seconds."""
+    length = np.log2(np.clip(melody.length_s, *LENGTHS_S))
+    length_step, length_next = length - shifted(length, -1), shifted(length, 1) - length
+    pitch_step = np.clip(melody.pitch - shifted(melody.pitch, -1), -WIDEST_STEP, WIDEST_STEP)
+    pitch_next = shifted(pitch_step, 1, 0)
+    closes = breath | (np.arange(len(melody)) == len(melody) - 1)
+    own = np.array(
+        [
+            melody.strength,
+            length,
+            length_step,
+            length_next,
+            length_next - length_step,
+            pitch_step,
+            pitch_next,
+            pitch_next - pitch_step,
+            melody.in_chord,
+            melody.chord_degree == 0,
+            melody.chord_degree == 7,
+            melody.chord_change,
+            np.log2(np.clip(melody.length_s / np.maximum(melody.length, 1e-3) * melody.beat, *LENGTHS_S)),
+            np.round(melody.beats_in_bar) == 3,
+            melody.degree == 0,
+            np.minimum(melody.rest / melody.beat, 1),
+            closes,
+            shifted(closes, 1, 0),
+            shifted(closes, 2, 0),
+            shifted(melody.strength, 1, 0) > melody.strength,
+        ],
+        np.float32,
+    ).round(3)
+    return np.concatenate([own, own[:, shifted(np.arange(len(melody)), -1)]])

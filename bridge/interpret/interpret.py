@@ -1,0 +1,127 @@
+"""From a score to its interpretation: lines, harmony, phrases, breaths, and then labels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from bridge.columns import Bools, Floats, Ints
+from bridge.errors import EspressivoError
+from bridge.interpret.boundaries import boundary_odds
+from bridge.interpret.breaths import line_breaths, tune_breaths
+from bridge.interpret.features import note_features
+from bridge.interpret.grid import Grid, bar_grid
+from bridge.interpret.harmony import Harmony, find_harmony
+from bridge.interpret.labels import decode_labels, written_evidence
+from bridge.interpret.lines import find_lead, find_lines, line_notes, with_rows
+from bridge.interpret.melody import Melody, melody_of
+from bridge.interpret.model import LABEL_NAMES, NO_LABEL, Group, Interpretation, Phrase
+from bridge.interpret.parallelism import bar_likeness
+from bridge.interpret.parse import MAX_GROUP_BARS
+from bridge.interpret.prosody import read_model, shipped_model
+from bridge.interpret.structure import Evidence, Wishes, find_structure
+from bridge.score.model import Overrides, Score
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Everything that comes before the labels. Training starts from here too."""
+
+    lines: tuple[Melody, ...]
+    lead: Bools
+    breath: Bools
+    given: Ints  # the user's label for each note, or NO_LABEL
+    phrases: tuple[Phrase, ...]
+    tree: Group
+    harmony: Harmony
+
+    def features(self, line: Melody) -> Floats:
+        return note_features(line, self.breath[line.rows])
+
+
+def interpret(score: Score, overrides: Overrides | None = None, prosody: Path | None = None) -> Interpretation:
+    """What the score means. `overrides` replace the score's own; `prosody` is a model to use in place of ours."""
+    model = read_model(Path(prosody)) if prosody else shipped_model()
+    analysis = analyse(score, score.overrides if overrides is None else overrides)
+    label, confidence = np.full(len(score.notes), NO_LABEL), np.zeros(len(score.notes))
+    for line in filter(len, analysis.lines):
+        steps = model.steps(analysis.features(line)) * written_evidence(line)
+        label[line.rows], confidence[line.rows] = decode_labels(steps, analysis.given[line.rows])
+    return Interpretation(
+        lines=tuple(line.rows for line in analysis.lines),
+        lead=analysis.lead,
+        label=label,
+        confidence=confidence,
+        breath=analysis.breath,
+        phrases=analysis.phrases,
+        tree=analysis.tree,
+        harmony=analysis.harmony.chords,
+    )
+
+
+def analyse(score: Score, overrides: Overrides) -> Analysis:
+    grid = bar_grid(score)
+    harmony, rows = find_harmony(score, grid), find_lines(score, grid)
+    tune = melody_of(score, grid, harmony, find_lead(score, grid, rows))
+    evidence = read_tune(score, grid, harmony, tune)
+    tree, phrases = find_structure(score, grid, evidence, _wishes(score, overrides))
+    starts = np.array([phrase.quarter for phrase in phrases[1:]])
+    lead, breath = np.zeros(len(score.notes), bool), np.zeros(len(score.notes), bool)
+    lead[tune.rows], breath[tune.rows] = True, tune_breaths(grid, tune, evidence.odds, starts)
+    given = _given_labels(score, overrides)
+    labelled = np.flatnonzero((given != NO_LABEL) & line_notes(score))
+    lines = []
+    for part, found in enumerate(rows):
+        # A note that the user labels is melody. It takes over the role of the note that it displaces.
+        own = with_rows(score, found, labelled[score.notes.part[labelled] == part])
+        heirs = own[np.searchsorted(score.notes.tick[own], score.notes.tick[found])]
+        for column in (lead, breath):
+            inherited, column[found] = column[found], False
+            column[heirs] = inherited
+        lines.append(tune if np.array_equal(own, tune.rows) else melody_of(score, grid, harmony, own))
+        if len(own):
+            breath[own] |= line_breaths(lines[-1], starts, lead[own])
+    for row, wanted in _by_row(score, overrides.breaths).items():
+        line = lines[score.notes.part[row]]
+        if (index := np.searchsorted(line.quarter, score.notes.quarter[row], side="right")) > 0:
+            breath[line.rows[index - 1]] = wanted
+    return Analysis(tuple(lines), lead, breath, given, phrases, tree, harmony)
+
+
+def read_tune(score: Score, grid: Grid, harmony: Harmony, tune: Melody) -> Evidence:
+    odds = boundary_odds(score, grid, harmony, tune) if len(tune) else np.zeros(0)
+    return Evidence(tune.quarter, odds, bar_likeness(tune, grid, harmony, MAX_GROUP_BARS - 1))
+
+
+def _by_row(score: Score, by_id: Mapping[str, Value]) -> dict[int, Value]:
+    if not by_id:
+        return {}
+    return {row: by_id[name] for row, name in enumerate(score.notes.id.tolist()) if name in by_id}
+
+
+def _given_labels(score: Score, overrides: Overrides) -> Ints:
+    given = np.full(len(score.notes), NO_LABEL)
+    for row, name in _by_row(score, overrides.labels).items():
+        if name not in LABEL_NAMES:
+            cause = f"{name!r} is not a label; the labels are {', '.join(LABEL_NAMES)}"
+            raise EspressivoError(cause, score.path, f"bar {score.bars[score.notes.bar[row]].number}")
+        given[row] = LABEL_NAMES.index(name)
+    return given
+
+
+def _wishes(score: Score, overrides: Overrides) -> Wishes:
+    marked = _by_row(score, overrides.phrase_starts)
+    starts = score.notes.quarter[[row for row, wanted in marked.items() if wanted]]
+    forbidden = np.setdiff1d(score.notes.quarter[[row for row, wanted in marked.items() if not wanted]], starts)
+    listed = np.setdiff1d(_on_notes(score, np.array(overrides.phrase_quarters, float)), forbidden)
+    return Wishes(np.union1d(starts, listed), forbidden, bool(overrides.phrase_quarters))
+
+
+def _on_notes(score: Score, quarters: Floats) -> Floats:
+    """Each position moved on to the next onset. People write a triplet's place as 12.33 or 12.67."""
+    onsets = np.searchsorted(score.onsets, quarters - 0.011)
+    return score.onsets[onsets[onsets < len(score.onsets)]]

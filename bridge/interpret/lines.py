@@ -1,0 +1,138 @@
+"""The leading line of each part, and the tune of the whole ensemble.
+
+Both are found alike. Each voice (or part) is a stream; in each bar the most tuneful stream leads; and the
+line passes from one leader to the next in their rests. Only a bar's neighbours have a say in it.
+"""
+
+import numpy as np
+
+from bridge.columns import Bools, Floats, Ints
+from bridge.interpret.grid import EPSILON, Grid, shifted
+from bridge.score.model import Family, Mark, Score
+
+TOP_BONUS = 0.7  # the ear follows the top unless it is plainly accompaniment
+DEPTH_COST = 0.15  # for each octave below the top
+STEP_BONUS = 0.5  # tunes move by step
+FIGURE_COST = 0.8  # accompaniments repeat notes, rock between them and run through chords
+PRESENCE_BONUS = 0.5  # for sounding through the whole bar
+SUNG_BONUS = 2.5  # words outweigh everything else
+SOLO_BONUS = 0.5  # a violin or a flute leads a piano that lies as high
+NEIGHBOUR_SHARE = 0.5  # of the bars on each side, so that the tune does not flit between streams
+FIGURE_NOTE_S = 0.3  # leaps between quicker notes than this are heard as a broken chord
+NEAR_SEMITONES = 2  # another voice joins the line in its rests if it comes this close to its range
+
+
+def line_notes(score: Score) -> Bools:
+    """The notes that can be on a line: neither drums nor grace notes."""
+    return ~score.played_by(Family.DRUMS) & (score.notes.grace == 0) & (score.notes.length > 0)
+
+
+def find_lines(score: Score, grid: Grid) -> tuple[Ints, ...]:
+    """For each part, the rows of its leading line."""
+    notes, pitched = score.notes, line_notes(score)
+    return tuple(_line(score, grid, np.flatnonzero(pitched & (notes.part == part))) for part in range(len(score.parts)))
+
+
+def find_lead(score: Score, grid: Grid, lines: tuple[Ints, ...]) -> Ints:
+    """The rows, out of these lines, that carry the tune."""
+    playing = [line for line in lines if len(line)]
+    if len(playing) < 2:
+        return playing[0] if playing else np.zeros(0, int)
+    notes, rows = score.notes, np.concatenate(playing)
+    bonus = SUNG_BONUS * notes.has(Mark.SYLLABLE)[rows] + SOLO_BONUS * score.played_by(Family.SUSTAINED)[rows]
+    streams = np.repeat(np.arange(len(playing)), [len(line) for line in playing])
+    bars = grid.bars_at(notes.quarter[rows])
+    salience = _salience(score, grid, rows, streams, bonus)
+    leaders = salience.argmax(axis=0)
+    leading = streams == leaders[bars]
+    kept = leading | _handed_over(score, rows, streams, bars, leaders)
+    return _skyline(score, rows[kept], salience[streams, bars][kept], streams[kept])
+
+
+def _line(score: Score, grid: Grid, rows: Ints) -> Ints:
+    notes = score.notes
+    if not len(rows):
+        return rows
+    voices = notes.staff[rows].astype(np.int64) * (int(np.ptp(notes.voice[rows])) + 1) + notes.voice[rows]
+    streams = np.unique(voices, return_inverse=True)[1]
+    if streams.max() > 0:
+        order = np.lexsort((notes.pitch[rows], notes.tick[rows], streams))
+        rows, streams = rows[order], streams[order]
+        tops = (np.diff(notes.tick[rows], append=-1) != 0) | (np.diff(streams, append=-1) != 0)
+        rows, streams = rows[tops], streams[tops]
+        rows = rows[_in_the_tune(score, grid, rows, streams)]
+    return _skyline(score, rows, notes.pitch[rows], np.arange(len(rows)))
+
+
+def _in_the_tune(score: Score, grid: Grid, rows: Ints, streams: Ints) -> Bools:
+    """The leading voice's notes, and those of other voices that continue it."""
+    pitch, bars = score.notes.pitch[rows], grid.bars_at(score.notes.quarter[rows])
+    leaders = _salience(score, grid, rows, streams, np.zeros(len(rows))).argmax(axis=0)
+    leading = streams == leaders[bars]
+    lowest = np.full(len(grid), 128)
+    np.minimum.at(lowest, bars[leading], pitch[leading])
+    cells = streams * len(grid) + bars
+    height = np.bincount(cells, pitch) / np.maximum(np.bincount(cells), 1)
+    passed_over = height[cells] > height[leaders[bars] * len(grid) + bars]
+    near = ~passed_over & (pitch >= lowest[bars] - NEAR_SEMITONES)
+    return leading | near | (_handed_over(score, rows, streams, bars, leaders) & (pitch >= lowest[bars] - 12))
+
+
+def _salience(score: Score, grid: Grid, rows: Ints, streams: Ints, bonus: Floats) -> Floats:
+    """How much each stream draws the ear in each bar. `rows` are sorted by stream, then by time."""
+    quarter, length, pitch = score.notes.quarter[rows], score.notes.length[rows], score.notes.pitch[rows]
+    shape = (int(streams.max()) + 1, len(grid))
+    cells = streams * len(grid) + grid.bars_at(quarter)
+
+    def totals(values: np.ndarray) -> Floats:
+        return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
+
+    counts = totals(np.ones(len(rows)))
+    present = counts > 0
+    leap = np.abs(pitch - shifted(pitch, -1))
+    quick = grid.seconds_at(quarter + length) - grid.seconds_at(quarter) < FIGURE_NOTE_S
+    figure = (leap == 0) | (quick & ((leap > 2) | (pitch == shifted(pitch, -2))))
+    manner = STEP_BONUS * ((leap > 0) & (leap <= 2)) - FIGURE_COST * figure + bonus
+    height = totals(pitch) / np.maximum(counts, 1)
+    depth = (height.max(axis=0) - height) / 12
+    own = totals(manner) / np.maximum(counts, 1) + TOP_BONUS * (depth == 0) - DEPTH_COST * depth
+    own = np.where(present, own + PRESENCE_BONUS * np.minimum(totals(length) / grid.lengths, 1), 0)
+    padded, heard = np.pad(own, ((0, 0), (1, 1))), np.pad(present, ((0, 0), (1, 1))).astype(float)
+    around = NEIGHBOUR_SHARE * (padded[:, :-2] + padded[:, 2:])
+    weight = 1 + NEIGHBOUR_SHARE * (heard[:, :-2] + heard[:, 2:])
+    return np.where(present, np.round((own + around) / weight, 6), -np.inf)
+
+
+def _handed_over(score: Score, rows: Ints, streams: Ints, bars: Ints, leaders: Ints) -> Bools:
+    """The last bar's leader until this bar's enters, and the next bar's once this one's has finished."""
+    quarter = score.notes.quarter[rows]
+    leading = streams == leaders[bars]
+    enters, finishes = np.full(len(leaders), np.inf), np.zeros(len(leaders))
+    np.minimum.at(enters, bars[leading], quarter[leading])
+    np.maximum.at(finishes, bars[leading], (quarter + score.notes.length[rows])[leading])
+    closing = (streams == shifted(leaders, -1)[bars]) & (quarter < enters[bars])
+    return closing | ((streams == shifted(leaders, 1)[bars]) & (quarter > finishes[bars] - EPSILON))
+
+
+def _skyline(score: Score, rows: Ints, ranks: np.ndarray, streams: Ints) -> Ints:
+    """The top-ranked note of each onset, unless a higher one of another stream is still held."""
+    order = np.lexsort((-ranks, score.notes.tick[rows]))
+    order = order[np.diff(score.notes.tick[rows[order]], prepend=-1) != 0]
+    rows = rows[order]
+    starts = score.notes.quarter[rows]
+    ends = starts + score.notes.length[rows] - EPSILON
+    kept = []
+    held_until, held_rank, held_stream = 0.0, 0.0, -1
+    for row, start, end, rank, stream in zip(
+        *(column.tolist() for column in (rows, starts, ends, ranks[order], streams[order])), strict=True
+    ):
+        if start >= held_until or rank >= held_rank or stream == held_stream:
+            kept.append(row)
+            held_until, held_rank, held_stream = end, rank, stream
+    return np.array(kept, int)
+
+
+def with_rows(score: Score, line: Ints, rows: Ints) -> Ints:
+    """The line with these rows put on it, each in place of the note that it had at that onset."""
+    merged = np.concatenate([np.sort(rows)[::-1], line])
+    return merged[np.unique(score.notes.tick[merged], return_index=True)[1]]

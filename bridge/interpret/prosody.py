@@ -1,0 +1,123 @@
+"""The prosody model: p(label | previous label, z) of Raphael 2009 (IJCAI, equation 4), and its file."""
+
+import json
+from dataclasses import dataclass, fields
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bridge.columns import Floats, Ints
+from bridge.errors import EspressivoError
+from bridge.files import read_text
+from bridge.interpret.features import FEATURES
+from bridge.interpret.model import LABEL_NAMES, Label
+
+FORMAT, VERSION = "espressivo-prosody", 1
+SHIPPED = Path(__file__).parent / "data" / "prosody.json"
+CONTEXTS = (*LABEL_NAMES, "start")  # what comes before a note
+LEAF = -1
+LEAST_PROBABILITY = 1e-4  # the user may set any label after any other
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """A classification tree, with an entry for each node. A node's children come after it."""
+
+    feature: Ints  # LEAF at a leaf
+    cutoff: Floats
+    below: Ints  # the child for values up to the cutoff
+    above: Ints
+    shares: Floats  # [node, label]
+
+    def __call__(self, z: Floats) -> Floats:
+        nodes, notes = np.zeros(z.shape[1], int), np.arange(z.shape[1])
+        while len(notes := notes[self.feature[nodes[notes]] != LEAF]):
+            at = nodes[notes]
+            nodes[notes] = np.where(z[self.feature[at], notes] > self.cutoff[at], self.above[at], self.below[at])
+        return self.shares[nodes].T
+
+    def fits(self, features: int) -> bool:
+        count = len(self.feature)
+        if not count or self.shares.shape != (count, len(Label)) or (self.shares < 0).any():
+            return False
+        if any(each.shape != (count,) for each in (self.feature, self.cutoff, self.below, self.above)):
+            return False
+        splits = np.flatnonzero(self.feature != LEAF)
+        children = np.array([self.below[splits], self.above[splits]])
+        known = (self.feature >= LEAF) & (self.feature < features)
+        return bool(known.all() and ((children > splits) & (children < count)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Logistic:
+    """Multinomial logistic regression."""
+
+    weights: Floats  # [label, feature]
+    offsets: Floats
+
+    def __call__(self, z: Floats) -> Floats:
+        logits = self.weights @ z + self.offsets[:, None]
+        odds = np.exp(logits - logits.max(axis=0))
+        return odds / odds.sum(axis=0)
+
+    def fits(self, features: int) -> bool:
+        return self.weights.shape == (len(Label), features) and self.offsets.shape == (len(Label),)
+
+
+LEARNERS: dict[str, type[Tree] | type[Logistic]] = {"trees": Tree, "logistic": Logistic}
+
+
+@dataclass(frozen=True, eq=False)
+class ProsodyModel:
+    learner: str
+    features: tuple[str, ...]
+    conditionals: tuple[Tree | Logistic, ...]  # one for each of `CONTEXTS`
+    source: str = ""  # what it was trained on
+
+    def steps(self, z: Floats) -> Floats:
+        """[previous label, label, note] for one line."""
+        z = z[[FEATURES.index(name) for name in self.features]]
+        steps = np.array([conditional(z) for conditional in self.conditionals[:-1]])
+        steps[:, :, :1] = self.conditionals[-1](z[:, :1])
+        return np.maximum(steps, LEAST_PROBABILITY)
+
+    def as_json(self) -> str:
+        conditionals = {
+            context: {field.name: np.round(getattr(each, field.name), 4).tolist() for field in fields(each)}
+            for context, each in zip(CONTEXTS, self.conditionals, strict=True)
+        }
+        head = {"format": FORMAT, "version": VERSION, "source": self.source, "learner": self.learner}
+        return json.dumps({**head, "labels": LABEL_NAMES, "features": self.features, "after": conditionals}) + "\n"
+
+
+@cache
+def shipped_model() -> ProsodyModel:
+    return read_model(SHIPPED)
+
+
+def read_model(path: Path) -> ProsodyModel:
+    advice = "make one with `espressivo train prosody`"
+    try:
+        data = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise EspressivoError(f"this is not a prosody model; {advice}", path) from error
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise EspressivoError(f"this is not a prosody model; {advice}", path)
+    try:
+        if data["version"] > VERSION or not set(data["features"]) <= set(FEATURES):
+            raise EspressivoError("this prosody model is from a newer Espressivo; please upgrade", path)
+        kind = LEARNERS[data["learner"]]
+        conditionals = tuple(_conditional(kind, data["after"][each], len(data["features"])) for each in CONTEXTS)
+        return ProsodyModel(data["learner"], tuple(data["features"]), conditionals, str(data.get("source", "")))
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise EspressivoError(f"this prosody model is damaged; {advice}", path) from error
+
+
+def _conditional(kind: type[Tree] | type[Logistic], data: dict[str, Any], features: int) -> Tree | Logistic:
+    columns = [np.array(data[field.name], int if field.type is Ints else float) for field in fields(kind)]
+    conditional = kind(*columns)
+    if not all((np.abs(column) < 1e6).all() for column in columns) or not conditional.fits(features):
+        raise ValueError("the arrays do not fit together")
+    return conditional

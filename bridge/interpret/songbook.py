@@ -1,0 +1,112 @@
+"""The labelled melodies that ship with the package. `data/melodies.txt` explains its own notation."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+from bridge.errors import EspressivoError
+from bridge.interpret.model import Label
+
+MELODIES = Path(__file__).parent / "data" / "melodies.txt"
+SIGNS = dict(zip("-x+>*<", Label, strict=True))
+DIVISIONS = 4  # to the quarter: the shortest note is a sixteenth
+_NOTE = re.compile(r"(?:(?P<alter>[_^]?)(?P<step>[A-Ga-g])(?P<low>,?)|[r~])(?P<eighths>[\d.]*)(?P<sign>[-x+>*<]?)")
+_CHORD = re.compile(r"\[([A-G])(m|7|)\]")
+_KINDS = {"": "major", "m": "minor", "7": "dominant"}
+_VALUES = {1: "16th", 2: "eighth", 4: "quarter", 8: "half", 16: "whole"}
+
+
+@dataclass(frozen=True)
+class Song:
+    """A melody as MusicXML, and what was marked in it. Notes are counted from 0, with ties joined."""
+
+    title: str
+    musicxml: str
+    labels: tuple[Label, ...]
+    breaths: tuple[int, ...]  # the notes that a breath follows
+    phrase_starts: tuple[int, ...]  # the first aside
+
+
+def read_songbook(path: Path = MELODIES) -> list[Song]:
+    text = re.sub(r"^#.*", "", path.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    songs = []
+    for entry in re.split(r"^= ", text, flags=re.MULTILINE)[1:]:
+        heading, _, music = entry.partition("\n")
+        title, metre, tempo = heading.rsplit(", ", 2)
+        try:
+            songs.append(_song(title, metre, tempo, music))
+        except ValueError as error:
+            raise EspressivoError(str(error), path, title) from error
+    return songs
+
+
+def _song(title: str, metre: str, tempo: str, music: str) -> Song:
+    tokens = music.split()
+    labels: list[Label] = []
+    breaths, phrase_starts = [], []
+    bars, lengths, pitch = [""], [0], ""
+    for index, token in enumerate(tokens):
+        if token == "|":
+            bars.append("")
+            lengths.append(0)
+        elif token in (";", ";;"):
+            breaths.append(len(labels) - 1)
+            phrase_starts += [len(labels)] * (token == ";;")
+        elif chord := _CHORD.fullmatch(token):
+            root = f"<root><root-step>{chord[1]}</root-step></root>"
+            bars[-1] += f"<harmony>{root}<kind>{_KINDS[chord[2]]}</kind></harmony>"
+        elif (note := _NOTE.fullmatch(token)) and bool(note["step"]) == bool(note["sign"]):
+            if note["step"]:
+                pitch = _pitch(note)
+                labels.append(SIGNS[note["sign"]])
+            following = next((later for later in tokens[index + 1 :] if _NOTE.fullmatch(later)), "")
+            ties = ["stop"] * token.startswith("~") + ["start"] * following.startswith("~")
+            ticks = round(float(note["eighths"] or 1) * DIVISIONS / 2)
+            bars[-1] += _note("<rest/>" if token.startswith("r") else pitch, ticks, ties)
+            lengths[-1] += ticks
+        else:
+            raise ValueError(f"{token!r} is not a labelled note, a rest, a tie, a chord or a breath")
+    return Song(title, _score(title, metre, tempo, bars, lengths), tuple(labels), tuple(breaths), tuple(phrase_starts))
+
+
+def _pitch(note: re.Match[str]) -> str:
+    alter = {"^": 1, "_": -1, "": 0}[note["alter"]]
+    octave = 4 + note["step"].islower() - len(note["low"])
+    return f"<pitch><step>{note['step'].upper()}</step><alter>{alter}</alter><octave>{octave}</octave></pitch>"
+
+
+def _note(pitch: str, ticks: int, ties: list[str]) -> str:
+    plain = max(value for value in _VALUES if value <= ticks)
+    if 2 * ticks not in (2 * plain, 3 * plain):
+        first = 3 * plain // 2 if 2 * ticks > 3 * plain else plain
+        earlier, later = [tie for tie in ties if tie == "stop"], [tie for tie in ties if tie == "start"]
+        return _note(pitch, first, [*earlier, "start"]) + _note(pitch, ticks - first, ["stop", *later])
+    sounded, drawn = ("".join(f'<{tag} type="{tie}"/>' for tie in ties) for tag in ("tie", "tied"))
+    value = f"<type>{_VALUES[plain]}</type>" + "<dot/>" * (ticks > plain)
+    return f"<note>{pitch}<duration>{ticks}</duration>{sounded}{value}<notations>{drawn}</notations></note>"
+
+
+def _score(title: str, metre: str, tempo: str, bars: list[str], lengths: list[int]) -> str:
+    beats, beat_type = map(int, metre.split("/"))
+    full = 4 * DIVISIONS * beats // beat_type
+    pickup = lengths[0] < full
+    # The last bar makes up the pickup.
+    for number, length in enumerate([*lengths[pickup:-1], lengths[-1] + lengths[0] * pickup], 1):
+        if length != full:
+            raise ValueError(f"bar {number} has {2 * length / DIVISIONS:g} eighths, which is not {metre}")
+    opening = (
+        f"<attributes><divisions>{DIVISIONS}</divisions><key><fifths>0</fifths></key>"
+        f"<time><beats>{beats}</beats><beat-type>{beat_type}</beat-type></time>"
+        f'<clef><sign>G</sign><line>2</line></clef></attributes><sound tempo="{tempo}"/>'
+    )
+    measures = "".join(
+        f'<measure number="{index + 1 - pickup}">{opening * (index == 0)}{bar}</measure>\n'
+        for index, bar in enumerate(bars)
+    )
+    return (
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<score-partwise version="3.1">'
+        f"<work><work-title>{escape(title)}</work-title></work>"
+        '<part-list><score-part id="P1"><part-name>Voice</part-name></score-part></part-list>'
+        f'<part id="P1">\n{measures}</part></score-partwise>\n'
+    )

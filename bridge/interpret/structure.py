@@ -1,0 +1,92 @@
+"""The phrase tree and the phrases, with the user's own phrase starts as constraints."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.interpret.boundaries import section_starts
+from bridge.interpret.grid import EPSILON, Grid
+from bridge.interpret.merits import bound_cuts, likely_cuts, merits_of
+from bridge.interpret.model import Group, Phrase
+from bridge.interpret.parse import Parse, parse
+from bridge.score.model import Score
+
+PHRASE, PERIOD, SECTION, PIECE = 1, 2, 3, 4
+PERIOD_ODDS = 3.0  # a close as plain as this ends a period, however the phrases are grouped
+RIVAL_BARS = 1.0  # a start of ours this near to one of the user's may give way to it
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the parse reads from the tune."""
+
+    quarter: Floats  # of each note
+    odds: Floats  # that a phrase starts there
+    likeness: dict[int, Floats]  # between bars
+
+
+@dataclass(frozen=True, eq=False)
+class Wishes:
+    """The user's phrase starts, as sorted positions."""
+
+    starts: Floats
+    forbidden: Floats
+    complete: bool  # `starts` are all that there are
+
+
+def find_structure(score: Score, grid: Grid, evidence: Evidence, wishes: Wishes) -> tuple[Group, tuple[Phrase, ...]]:
+    cuts = likely_cuts(grid, evidence.quarter, evidence.odds)
+    parsed = parse(merits_of(grid, cuts, evidence.likeness))
+    starts = _starts(parsed)
+    starts = starts[np.isin(starts, evidence.quarter if len(evidence.quarter) else score.onsets)]
+    periods = np.fromiter(_period_ends(parsed), float)
+    if wishes.complete or len(wishes.forbidden) or not np.isin(wishes.starts, starts).all():
+        kept = np.zeros(0) if wishes.complete else np.setdiff1d(starts, wishes.forbidden)
+        rivals = kept[_near(grid, kept, np.setdiff1d(wishes.starts, starts), RIVAL_BARS)]
+        fixed = np.union1d(np.setdiff1d(kept, rivals), wishes.starts)
+        fixed = fixed[(fixed > 0) & (fixed < grid.lines[-1])]
+        parsed = parse(merits_of(grid, bound_cuts(grid, cuts, _sounding(score, fixed), rivals), evidence.likeness))
+        starts = np.union1d(fixed, np.intersect1d(rivals, _starts(parsed)))
+        if wishes.complete:
+            periods = np.fromiter(_period_ends(parsed), float)
+    starts = _sounding(score, starts)
+    levels = np.where(np.isin(starts, [*periods, *evidence.quarter[evidence.odds > PERIOD_ODDS]]), PERIOD, PHRASE)
+    levels[_nearest(grid, starts, section_starts(score))] = SECTION
+    spans = zip([0.0, *starts.tolist()], [*starts.tolist(), score.length], [*levels.tolist(), PIECE], strict=True)
+    return parsed.tree, tuple(Phrase(*span) for span in spans)
+
+
+def _starts(parsed: Parse) -> Floats:
+    return np.array([phrase.quarter for phrase in parsed.phrases[1:]])
+
+
+def _sounding(score: Score, starts: Floats) -> Floats:
+    """The starts that leave no phrase without a note."""
+    following, first = np.unique(np.searchsorted(score.onsets, starts - EPSILON), return_index=True)
+    return starts[first[(following > 0) & (following < len(score.onsets))]]
+
+
+def _period_ends(parsed: Parse) -> Iterator[float]:
+    """The ends of the groups that are made of several phrases."""
+    phrases = set(map(id, parsed.phrases))
+    groups = [parsed.tree]
+    while groups:
+        group = groups.pop()
+        if id(group) not in phrases:
+            groups += group.children
+            yield group.end
+
+
+def _near(grid: Grid, quarters: Floats, others: Floats, bars: float) -> np.ndarray:
+    """Which positions have one of the others within so many bars."""
+    places, other_places = grid.in_bars(quarters), grid.in_bars(others)
+    reach = bars + EPSILON
+    return np.searchsorted(other_places, places + reach) > np.searchsorted(other_places, places - reach)
+
+
+def _nearest(grid: Grid, starts: Floats, others: Floats) -> np.ndarray:
+    """Indexes of the starts that are nearest to the others, and within a bar of them."""
+    nearest = np.searchsorted((starts[1:] + starts[:-1]) / 2, others) if len(starts) else np.zeros(0, int)
+    return nearest[_near(grid, starts[nearest], others, 1.0)]

@@ -1,0 +1,152 @@
+"""Fit the prosody model to labelled lines, and measure it on pieces held aside (Raphael 2009, IJCAI, section 6)."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bridge.columns import Floats, Ints
+from bridge.interpret.decoding import best_path
+from bridge.interpret.features import FEATURES
+from bridge.interpret.interpret import analyse
+from bridge.interpret.model import NO_LABEL, Label
+from bridge.interpret.prosody import CONTEXTS, LEAF, Logistic, ProsodyModel, Tree
+from bridge.interpret.songbook import Song, read_songbook
+from bridge.score.document import parse_document
+from bridge.score.model import Overrides, Score
+from bridge.score.read import read_document
+
+START = CONTEXTS.index("start")
+LEAST_LEAF = 8  # notes: the paper's "minimum value" at which splitting stops
+PARENT_NOTES = 8.0  # a node's shares start from its parent's, counted as this many notes, so that none is 0
+INVERSE_PENALTY = 0.3  # of the logistic model's squared weights, on standardised features
+UNSEEN_OFFSET = -8.0  # for a label that never follows this one in the training data
+GROUP_NAMES = ("stressed", "forward", "receding")
+GROUP_OF_LABEL = np.array([0, 0, 0, 1, 1, 2])
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One line of one piece."""
+
+    piece: str
+    z: Floats  # [feature, note]
+    labels: Ints  # NO_LABEL where the note has none
+    weight: float = 1.0
+
+    @property
+    def contexts(self) -> Ints:
+        return np.concatenate([[START], self.labels[:-1]])
+
+
+def examples_of(score: Score, overrides: Overrides) -> list[Example]:
+    """The lines of a score that carry any of the user's labels."""
+    analysis = analyse(score, overrides)
+    labelled = [line for line in analysis.lines if (analysis.given[line.rows] != NO_LABEL).any()]
+    return [Example(str(score.path), analysis.features(line), analysis.given[line.rows]) for line in labelled]
+
+
+def score_of_song(song: Song) -> Score:
+    return read_document(parse_document(song.musicxml.encode(), Path(song.title)))
+
+
+def songbook_examples() -> list[Example]:
+    """Their marked breaths and phrases are withheld: the model must learn from ours, which are all it will get."""
+    examples = []
+    for song in read_songbook():
+        score = score_of_song(song)
+        labels = {name: label.name.lower() for name, label in zip(score.notes.id, song.labels, strict=True)}
+        examples += examples_of(score, Overrides(labels=labels))
+    return examples
+
+
+def fit_model(examples: Sequence[Example], learner: str = "trees", features: Sequence[str] = FEATURES) -> ProsodyModel:
+    """One conditional for each previous label. A labelled note after an unlabelled one counts a little in each."""
+    z = np.concatenate([each.z for each in examples], axis=1)[[FEATURES.index(name) for name in features]].T
+    labels = np.concatenate([each.labels for each in examples])
+    contexts = np.concatenate([each.contexts for each in examples])
+    weights = np.concatenate([np.full(len(each.labels), each.weight) for each in examples]) * (labels != NO_LABEL)
+    fit = _fit_tree if learner == "trees" else _fit_logistic
+    conditionals = []
+    for context in range(len(CONTEXTS)):
+        own = weights * ((contexts == context) + (contexts == NO_LABEL) * (context != START) / len(Label))
+        own = own if own.any() else weights
+        conditionals.append(fit(z[own > 0], labels[own > 0], own[own > 0]))
+    return ProsodyModel(learner, tuple(features), tuple(conditionals))
+
+
+def _fit_tree(z: Floats, labels: Ints, weights: Floats) -> Tree:
+    from sklearn.tree import DecisionTreeClassifier
+
+    least = min(LEAST_LEAF / weights.sum(), 0.5)
+    fitted = DecisionTreeClassifier(criterion="entropy", min_weight_fraction_leaf=least, random_state=0)
+    nodes = fitted.fit(z, labels, sample_weight=weights).tree_
+    counts = np.zeros((nodes.node_count, len(Label)))
+    counts[:, fitted.classes_] = nodes.value[:, 0] * nodes.weighted_n_node_samples[:, None]
+    shares = np.full(counts.shape, 1 / (PARENT_NOTES * len(Label)))
+    for node, children in enumerate(zip(nodes.children_left, nodes.children_right, strict=True)):
+        shares[node] = counts[node] + PARENT_NOTES * shares[node]
+        shares[node] /= shares[node].sum()
+        shares[[child for child in children if child != LEAF]] = shares[node]
+    leaves = nodes.children_left == LEAF
+    feature, cutoff = np.where(leaves, LEAF, nodes.feature), np.where(leaves, 0, nodes.threshold)
+    return Tree(feature, cutoff, nodes.children_left.copy(), nodes.children_right.copy(), shares)
+
+
+def _fit_logistic(z: Floats, labels: Ints, weights: Floats) -> Logistic:
+    from sklearn.linear_model import LogisticRegression
+
+    slopes, offsets = np.zeros((len(Label), z.shape[1])), np.full(len(Label), UNSEEN_OFFSET)
+    seen = np.unique(labels)
+    offsets[seen] = 0
+    if len(seen) > 1:
+        centre, scale = z.mean(axis=0, dtype=float), np.maximum(z.std(axis=0, dtype=float), 0.1)
+        fitted = LogisticRegression(C=INVERSE_PENALTY, max_iter=500)
+        fitted.fit((z - centre) / scale, labels, sample_weight=weights)
+        scored = seen[-len(fitted.coef_) :]  # of two labels, only the second has weights
+        slopes[scored] = fitted.coef_ / scale
+        offsets[scored] = fitted.intercept_
+        offsets[seen] -= offsets[seen].mean()
+        offsets -= slopes @ centre
+    return Logistic(slopes, offsets)
+
+
+def held_out_confusion(
+    examples: Sequence[Example],
+    learner: str = "trees",
+    features: Sequence[str] = FEATURES,
+    background: Sequence[Example] = (),
+    most_folds: int | None = None,
+) -> Ints:
+    """[true label, decoded label], each piece decoded by a model of the others and of the `background`."""
+    pieces = list(dict.fromkeys(each.piece for each in examples))
+    folds = min(len(pieces), most_folds or len(pieces))
+    confusion = np.zeros((len(Label), len(Label)), int)
+    for aside in (set(pieces[fold::folds]) for fold in range(folds)):
+        if rest := [*(each for each in examples if each.piece not in aside), *background]:
+            model = fit_model(rest, learner, features)
+            confusion += confusion_of(model, (each for each in examples if each.piece in aside))
+    return confusion
+
+
+def confusion_of(model: ProsodyModel, examples: Iterable[Example]) -> Ints:
+    confusion = np.zeros((len(Label), len(Label)), int)
+    for each in examples:
+        known = each.labels != NO_LABEL
+        np.add.at(confusion, (each.labels[known], best_path(model.steps(each.z))[known]), 1)
+    return confusion
+
+
+def grouped(confusion: Ints) -> Ints:
+    """The same matrix for the paper's three groups."""
+    member = np.eye(len(GROUP_NAMES), dtype=int)[GROUP_OF_LABEL]
+    return member.T @ confusion @ member
+
+
+def error_rate(confusion: Ints) -> float:
+    return 1 - float(np.trace(confusion) / confusion.sum())
+
+
+def weighted(examples: Iterable[Example], weight: float) -> list[Example]:
+    return [replace(each, weight=weight) for each in examples]
