@@ -1,0 +1,125 @@
+"""Read any audio file that libsndfile opens, in blocks, at any rate and with any number of channels."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from synth.audio import BLOCK_FRAMES, Block
+from synth.errors import SynthError
+
+AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".caf", ".w64", ".au")
+UNREADABLE_SUFFIXES = (".m4a", ".aac", ".mp4", ".wma", ".webm", ".amr", ".mov")  # what phones record
+LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000  # below the telephone's, and the highest that converters offer
+LOUDEST_SAMPLE = 1e6  # some programs write 16-bit values into float files; past this, squares would overflow
+
+
+@dataclass(frozen=True)
+class AudioInfo:
+    rate: int
+    channels: int
+    frames: int  # as the header says; a file that was cut short holds fewer
+
+    @property
+    def duration_s(self) -> float:
+        return self.frames / self.rate
+
+
+def is_audio(path: Path) -> bool:
+    """Whether the name is that of a recording, even one that we cannot decode."""
+    return path.suffix.lower() in AUDIO_SUFFIXES + UNREADABLE_SUFFIXES
+
+
+def audio_info(path: Path) -> AudioInfo:
+    with _opened(path) as sound:
+        return AudioInfo(sound.samplerate, sound.channels, sound.frames)
+
+
+def read_blocks(
+    path: Path, rate: int | None = None, channels: int | None = None, frames: int = BLOCK_FRAMES
+) -> Iterator[Block]:
+    """Blocks of shape (frames, channels), in constant memory. `rate` and `channels` default to the file's own."""
+    with _opened(path) as sound:
+        blocks = (with_channels(block, channels or sound.channels) for block in _decoded(sound, frames, path))
+        yield from resampled(blocks, sound.samplerate, rate or sound.samplerate)
+
+
+def read_audio(path: Path, rate: int | None = None, channels: int | None = None) -> tuple[Block, int]:
+    """The whole recording, and its rate."""
+    return np.concatenate(list(read_blocks(path, rate, channels))), rate or audio_info(path).rate
+
+
+def with_channels(block: Block, channels: int) -> Block:
+    """The block with this many channels. Stereo from more puts the odd ones left and the even ones right."""
+    if block.shape[1] == channels:
+        return block
+    if channels == 2 and block.shape[1] > 2:
+        return np.stack([block[:, 0::2].mean(axis=1), block[:, 1::2].mean(axis=1)], axis=1)
+    return np.repeat(block @ np.full((block.shape[1], 1), 1 / block.shape[1], np.float32), channels, axis=1)
+
+
+def resampled(blocks: Iterable[Block], rate: int, new_rate: int) -> Iterator[Block]:
+    """The same sound at another rate, with no delay."""
+    if rate == new_rate:
+        yield from blocks
+        return
+    import soxr
+
+    stream = None
+    for block in blocks:
+        stream = stream or soxr.ResampleStream(rate, new_rate, block.shape[1])
+        if len(out := stream.resample_chunk(np.ascontiguousarray(block, np.float32))):
+            yield out
+    if stream:
+        yield stream.resample_chunk(np.zeros((0, block.shape[1]), np.float32), last=True)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import soundfile
+
+    try:
+        path.open("rb").close()  # libsndfile hides the system's reason
+        sound = soundfile.SoundFile(path)
+    except OSError as error:
+        raise SynthError(f"cannot be read: {error.strerror or error}", path) from error
+    except (soundfile.SoundFileError, TypeError) as error:  # soundfile raises TypeError for a name ending in .raw
+        raise SynthError(_why_unreadable(path), path) from error
+    with sound:
+        if not LOWEST_RATE <= sound.samplerate <= HIGHEST_RATE:
+            raise SynthError(
+                f"its sample rate, {sound.samplerate} Hz, is outside {LOWEST_RATE} to {HIGHEST_RATE}", path
+            )
+        yield sound
+
+
+def _why_unreadable(path: Path) -> str:
+    if not path.stat().st_size:
+        return "the file is empty"
+    if path.suffix.lower() in UNREADABLE_SUFFIXES:
+        return f"{path.suffix.lower()} audio cannot be read; export it as WAV, FLAC, OGG or MP3"
+    return "this is not audio that can be read, or it is damaged; WAV, FLAC, AIFF, OGG, Opus and MP3 work"
+
+
+def _decoded(sound: Any, frames: int, path: Path) -> Iterator[Block]:
+    import soundfile
+
+    done = 0
+    while True:
+        try:
+            block = sound.read(frames, "float32", always_2d=True)
+        except soundfile.SoundFileError as error:
+            raise SynthError(
+                f"the audio is damaged or cut short after {done / sound.samplerate:.1f} s", path
+            ) from error
+        if not len(block):
+            break
+        done += len(block)
+        if not -LOUDEST_SAMPLE <= block.min() <= block.max() <= LOUDEST_SAMPLE:  # also true of NaN
+            block[~(np.abs(block) <= LOUDEST_SAMPLE)] = 0
+        yield block
+    if not done:
+        raise SynthError("the recording holds no sound", path)
