@@ -1,0 +1,60 @@
+"""Running another program to convert a score, with a time limit and a clear message."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from bridge.errors import EspressivoError
+from bridge.files import read_bytes
+
+TIME_LIMIT_S = 120  # MuseScore needs about 20 s for a symphony
+
+
+def converted(name: str, source: Path, suffix: str, command: Callable[[Path, Path], Sequence[str | Path]]) -> bytes:
+    """What `command(copy, target)` writes. It sees only a copy under a plain name, never the user's file."""
+    data = read_bytes(source)
+    if not data:
+        raise EspressivoError("the file is empty", source)
+    with tempfile.TemporaryDirectory(prefix="espressivo-", ignore_cleanup_errors=True) as folder:
+        copy, target, log = (
+            Path(folder, f"in{source.suffix.lower()}"),
+            Path(folder, f"out{suffix}"),
+            Path(folder, "log"),
+        )
+        copy.write_bytes(data)
+        try:
+            status = _run([str(word) for word in command(copy, target)], log)
+        except subprocess.TimeoutExpired:
+            raise EspressivoError(f"{name} did not finish converting it within {TIME_LIMIT_S} s", source) from None
+        except OSError as error:
+            raise EspressivoError(f"{name} could not be started: {error.strerror or error}", source) from error
+        if status or not target.is_file() or not target.stat().st_size:
+            said = log.read_text(encoding="utf-8", errors="replace").replace(str(copy), source.name).strip()
+            detail = said.splitlines()[-1][:300] if said and status >= 0 else f"it ended with status {status}"
+            raise EspressivoError(f"{name} could not convert it ({detail})", source)
+        return read_bytes(target)
+
+
+def _run(command: list[str], log: Path) -> int:
+    environment = dict(os.environ)
+    if sys.platform == "linux":
+        # Both editors open a window unless told otherwise. MuseScore 4 reads its own variable.
+        environment |= {"QT_QPA_PLATFORM": "offscreen", "MU_QT_QPA_PLATFORM": "offscreen"}
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment, start_new_session=True
+        )
+    try:
+        return process.wait(TIME_LIMIT_S)
+    finally:
+        if process.poll() is None:
+            if sys.platform != "win32":
+                with suppress(OSError):
+                    os.killpg(process.pid, signal.SIGKILL)  # an AppImage or a Flatpak runs the editor as a child
+            process.kill()
+            process.wait()
