@@ -47,7 +47,7 @@ def _notation(sign):
     if sign in ARTICULATIONS:
         return f"<articulations><{sign}/></articulations>"
     if sign in ORNAMENTS:
-        return f"<ornaments><{sign}/></ornaments>"
+        return f"<ornaments><{sign}/> </ornaments>"  # MuseScore 3 needs the space
     if match := re.fullmatch(r"tremolo-(single|start|stop)(\d)", sign):
         return f'<ornaments><tremolo type="{match[1]}">{match[2]}</tremolo></ornaments>'
     if match := re.fullmatch(r"(glissando|slide)-(start|stop)", sign):

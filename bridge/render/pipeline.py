@@ -1,13 +1,13 @@
 """One score, from its file to its outputs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.files import write_atomically
 from bridge.interpret.interpret import interpret
 from bridge.interpret.model import Interpretation
-from bridge.interpret.sidefiles import load_overrides, side_files
+from bridge.interpret.sidefiles import read_overrides, side_files
 from bridge.perform.chords import with_chords
 from bridge.perform.expression import Amount
 from bridge.perform.midi import midi_bytes
@@ -35,12 +35,15 @@ class Rendition:
 class Rendered:
     files: tuple[Path, ...]
     warnings: tuple[str, ...]  # each as "bar 12: ..."
+    structure: str = ""  # the phrase tree, such as "(2-2-2)+((2-2)-(2-2))"
 
 
 def prepare(path: Path, options: Options) -> Rendition:
     """Read, interpret and perform a score, writing nothing."""
     document, score = read_source(path)
-    interpretation = interpret(score, load_overrides(score), Path(options.prosody) if options.prosody else None)
+    overrides, stale = read_overrides(score)
+    score = replace(score, warnings=(*score.warnings, *stale))
+    interpretation = interpret(score, overrides, Path(options.prosody) if options.prosody else None)
     return Rendition(document, score, interpretation, performance_of(score, interpretation, options))
 
 
@@ -93,4 +96,4 @@ def render(
     silent = (
         () if len(performance.notes) else (f"bar {rendition.score.bars[0].number}: the score has no notes to play",)
     )
-    return Rendered(tuple(dict.fromkeys(files)), rendition.score.warnings + silent)
+    return Rendered(tuple(dict.fromkeys(files)), rendition.score.warnings + silent, str(interpretation.tree))

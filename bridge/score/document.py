@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
@@ -26,6 +26,7 @@ _CUT_SHORT = re.compile(r"Premature end|Couldn't find end|not terminated|not fin
 class Document:
     path: Path  # the user's file, even where the tree was converted from another format
     root: Element
+    warnings: list[str] = field(default_factory=list)  # from converting it, or from reading our marks
 
     @cached_property
     def parts(self) -> list[tuple[str, list[Element]]]:

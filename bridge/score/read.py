@@ -15,7 +15,7 @@ from bridge.score.instruments import PartSounds
 from bridge.score.model import Instrument, Part, Score, Words
 from bridge.score.part_reader import PartReader
 from bridge.score.repeats import TooManyBarsError, played_order
-from bridge.score.rosegarden import with_project
+from bridge.score.rosegarden import apply_project, with_project
 from bridge.score.timeline import Timeline, lay_out
 from bridge.score.unfold import unfold_notes
 from bridge.score.written import Kind, Signposts, Warnings, WrittenBar
@@ -36,6 +36,7 @@ def read_source(path: Path) -> tuple[Document, Score]:
 
 def read_document(document: Document) -> Score:
     overrides = take_annotations(document)
+    apply_project(document)
     return with_project(replace(_read(document), overrides=overrides), document)
 
 
@@ -81,7 +82,7 @@ def _read(document: Document) -> Score:
         pedals=spans.pedals(timeline),
         words=tuple(Words(timeline.quarter(sign.tick), sign.part, sign.value) for sign in timeline.of(Kind.WORDS)),
         chords=spans.chords(timeline),
-        warnings=warnings.lines(),
+        warnings=(*document.warnings, *warnings.lines()),
     )
 
 
