@@ -23,11 +23,18 @@ if TYPE_CHECKING:
 @output_flags
 @sound_flags
 @midi_flags
+@click.option("--structure", is_flag=True, help="Print each score's phrase tree, in place of the paths.")
 @click.option("--force", is_flag=True, help="In folders, also render the scores that are up to date.")
 @click.option("--jobs", "processes", type=click.IntRange(1), metavar="N", help="Scores at a time (default: all cores).")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def command(
-    paths: tuple[Path, ...], out: Path | None, force: bool, processes: int | None, scheduler: str | None, **flags: Any
+    paths: tuple[Path, ...],
+    out: Path | None,
+    structure: bool,
+    force: bool,
+    processes: int | None,
+    scheduler: str | None,
+    **flags: Any,
 ) -> int:
     """Turn scores, or folders of them, into MIDI and audio.
 
@@ -37,33 +44,33 @@ def command(
     from bridge.render.library import plan, run_jobs
     from bridge.render.setting_values import anchored_flags
 
-    jobs = plan(paths, out, anchored_flags(given(flags)), force)
+    jobs = plan(paths, out, anchored_flags(given(flags)), force or structure)
     if not jobs:
         raise EspressivoError("no scores were found here", ", ".join(map(str, paths)))
     if len(jobs) == 1 and not jobs[0].found:
         [(job, outcome)] = run_jobs(jobs, 1, scheduler)
-        _report(job, outcome)
+        _report(job, outcome, structure)
         return int(outcome.error is not None)
     from bridge.render.pool import cores
 
-    return _report_library(run_jobs(jobs, processes or cores(), scheduler), len(jobs))
+    return _report_library(run_jobs(jobs, processes or cores(), scheduler), len(jobs), structure)
 
 
-def _report(job: "Job", outcome: "Outcome") -> None:
+def _report(job: "Job", outcome: "Outcome", structure: bool) -> None:
     from bridge.render.jobs import Result
 
     if outcome.result is Result.RENDERED:
         for warning in outcome.warnings:
             click.echo(f"espressivo: warning: {job.score}, {warning}", err=True)
-        for file in outcome.files:
-            click.echo(click.format_filename(file))
+        for line in [f"{job.name}: {outcome.structure}"] if structure else outcome.files:
+            click.echo(click.format_filename(line))
     elif outcome.result is Result.FAILED:
         click.echo(f"espressivo: {outcome.error}", err=True)
         if outcome.trace and os.environ.get("ESPRESSIVO_DEBUG"):
             click.echo(outcome.trace, err=True)
 
 
-def _report_library(finished: Iterable[tuple["Job", "Outcome"]], total: int) -> int:
+def _report_library(finished: Iterable[tuple["Job", "Outcome"]], total: int, structure: bool) -> int:
     from tqdm import tqdm
 
     from bridge.render.jobs import Result
@@ -76,7 +83,7 @@ def _report_library(finished: Iterable[tuple["Job", "Outcome"]], total: int) -> 
             if outcome.result is Result.FAILED:
                 failed.append(job.score)
             with bar.external_write_mode():
-                _report(job, outcome)
+                _report(job, outcome, structure)
             bar.update()
     click.echo(", ".join(f"{counts[result]} {result}" for result in Result if counts[result]), err=True)
     for score in sorted(failed):

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from bridge.files import decode
+from bridge.score.musescore import find_musescores
 from bridge.score.read import SCORE_SUFFIXES
 
 OUTPUT_FOLDER = "espressivo"
@@ -76,8 +77,10 @@ def _choose(files: Iterable[Path]) -> dict[Path, str]:
     files = [file for file in files if file.suffix.lower() not in MIDI_SUFFIXES] or files
     # A project and its exports are one piece, and the last saved speaks for it.
     if projects := [file for file in files if file.suffix.lower() in PROJECT_SUFFIXES]:
-        forms = [file for file in files if file.suffix.lower() in XML_SUFFIXES] + projects[:1]
-        files = [max(forms, key=_saved_ns), *(file for file in files if file not in forms)]
+        exports = [file for file in files if file.suffix.lower() in XML_SUFFIXES]
+        unreadable = exports and projects[0].suffix.lower() != ".rg" and not find_musescores()
+        newest = max(exports if unreadable else [*exports, projects[0]], key=_saved_ns)
+        files = [newest, *(file for file in files if file not in (*exports, projects[0]))]
     return {file: file.name if index else file.stem for index, file in enumerate(files)}
 
 

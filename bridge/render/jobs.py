@@ -42,6 +42,7 @@ class Outcome:
     result: Result
     files: tuple[Path, ...] = ()  # after a failure, the last good ones
     warnings: tuple[str, ...] = ()
+    structure: str = ""  # the phrase tree, of a score that was rendered this time
     error: str | None = None
     passing: bool = False  # the fault lies with the disk or the machine, and may go with no change to the score
     trace: str | None = None  # for a fault of our own
@@ -108,7 +109,7 @@ def _render(job: Job, on_midi: OnMidi | None) -> Outcome:
     files, warnings = tuple(rendered.files), tuple(rendered.warnings)
     unchanged = _fingerprint(job) == wanted
     write_record(path, Record(wanted if unchanged else "", tuple(file.name for file in files), warnings, tuple(bars)))
-    return Outcome(Result.RENDERED, files, warnings)
+    return Outcome(Result.RENDERED, files, warnings, rendered.structure)
 
 
 def _fingerprint(job: Job) -> str:

@@ -82,23 +82,14 @@ def sweep_partials(out: Path) -> None:
             if name.startswith(".") and name.endswith(PARTIAL_SUFFIX):
                 with suppress(OSError, ValueError, OverflowError):
                     writer, age_s = int(name[1:].partition("-")[0]), time.time() - (out / name).stat().st_mtime
-                    if age_s > ABANDONED_AFTER_S or not is_running(writer):
+                    if age_s > ABANDONED_AFTER_S or not _is_running(writer):
                         (out / name).unlink()
 
 
-def is_running(pid: int) -> bool:
-    if os.name == "nt":  # where os.kill would end the process
-        import ctypes
+def _is_running(pid: int) -> bool:
+    import psutil
 
-        kernel, query_access, still_active = getattr(ctypes, "windll").kernel32, 0x1000, 259  # noqa: B009
-        handle, status = kernel.OpenProcess(query_access, False, pid), ctypes.c_ulong()
-        kernel.GetExitCodeProcess(handle, ctypes.byref(status))
-        kernel.CloseHandle(handle)
-        return status.value == still_active
-    try:
-        os.kill(pid, 0)
-    except OSError as error:
-        return isinstance(error, PermissionError)
-    with suppress(OSError):  # in a container, nobody may be there to collect a dead process
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    return True
+    try:  # in a container, nobody may be there to collect a dead process
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return isinstance(error, psutil.AccessDenied)

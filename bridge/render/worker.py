@@ -6,7 +6,6 @@ import pickle
 import secrets
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
@@ -17,6 +16,8 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal
+
+import psutil
 
 from bridge.errors import EspressivoError
 
@@ -39,8 +40,11 @@ class Worker:
 
     def kill(self) -> None:
         """End the process and the programs that it runs. Once this returns, it writes nothing more."""
-        if self._process.is_alive() or os.name != "nt":
-            _kill_tree(self._process.pid)
+        with suppress(psutil.Error):
+            if self._process.is_alive():
+                worker = psutil.Process(self._process.pid)
+                worker.suspend()  # so that it starts no more
+                _kill_programs(worker)
         self._process.kill()
         self._process.join()
         self._process.close()
@@ -48,20 +52,15 @@ class Worker:
         shutil.rmtree(self._scratch, ignore_errors=True)
 
 
-def _kill_tree(pid: int) -> None:
-    with suppress(OSError):
-        if sys.platform == "win32":
-            hidden = subprocess.CREATE_NO_WINDOW
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, creationflags=hidden)
-        else:
-            os.killpg(pid, signal.SIGKILL)
+def _kill_programs(worker: psutil.Process) -> None:
+    for program in worker.children(recursive=True):
+        with suppress(psutil.Error):
+            program.kill()
 
 
 def _serve(connection: Connection, scratch: Path) -> None:
     """Run each call in a thread of its own, so that this one sees at once if the parent is gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    if sys.platform != "win32":
-        os.setpgid(0, 0)
     with suppress(OSError):  # temporary files go where they can be cleared after a kill
         scratch.mkdir(mode=0o700)
         tempfile.tempdir = str(scratch)
@@ -70,8 +69,9 @@ def _serve(connection: Connection, scratch: Path) -> None:
         while True:
             threading.Thread(target=_call, args=(connection, connection.recv_bytes()), daemon=True).start()
     except (EOFError, OSError):
+        _kill_programs(psutil.Process())
         shutil.rmtree(scratch, ignore_errors=True)
-        _kill_tree(os.getpid())
+        os._exit(0)
 
 
 def _call(connection: Connection, request: bytes) -> None:

@@ -1,0 +1,158 @@
+"""The daemon and library conversion: save to MIDI beside MuseScore, idle load, two cores, and a long run.
+
+python -m benchmarks.daemon [--corpus ../shared/corpus] [--saves 2000] [--only latency,idle,cores,endurance]
+"""
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from bridge.render.records import stamp
+
+BALLADE = "piano/dev/Chopin_Ballades_1/score.mxl"
+SONATINA = "clementi/sonatina-36-1-1"
+COMMAND = str(shutil.which("espressivo", path=str(Path(sys.executable).parent)))
+LOOK_S = 0.002
+TIMEOUT_S = 300
+
+
+def wait_for(condition: Callable[[], object]) -> None:
+    deadline_s = time.monotonic() + TIMEOUT_S
+    while not condition():
+        if time.monotonic() > deadline_s:
+            raise TimeoutError("the daemon did not answer")
+        time.sleep(LOOK_S)
+
+
+@contextmanager
+def watching(*flags: str) -> Iterator[tuple[Path, psutil.Process]]:
+    """The installed daemon on an empty folder, with a home of its own so that the user's daemon may go on."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, log = Path(scratch, "scores"), Path(scratch, "log")
+        folder.mkdir()
+        home = {**os.environ, "HOME": scratch, "XDG_STATE_HOME": scratch}
+        with (
+            log.open("w") as stream,
+            subprocess.Popen([COMMAND, "watch", folder, *flags], env=home, stderr=stream) as daemon,
+        ):
+            try:
+                wait_for(lambda: "watching" in log.read_text())
+                yield folder, psutil.Process(daemon.pid)
+            finally:
+                daemon.terminate()
+
+
+def save(score: Path, xml: bytes, number: int, output: str = "expressive.mid") -> float:
+    """Write a score in place with a new content, and return the seconds from its closing to the new output."""
+    target = score.parent / "espressivo" / f"{score.stem}.{output}"
+    before = stamp(target)
+    score.write_bytes(xml + f"<!-- save {number} -->\n".encode())
+    saved_s = time.perf_counter()
+    wait_for(lambda: stamp(target) != before)
+    return time.perf_counter() - saved_s
+
+
+def xml_of(score: Path) -> bytes:
+    if not zipfile.is_zipfile(score):
+        return score.read_bytes()
+    with zipfile.ZipFile(score) as archive:
+        return archive.read(max(archive.infolist(), key=lambda entry: entry.file_size))
+
+
+def timed(*command: object) -> float:
+    start_s = time.perf_counter()
+    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen"}
+    subprocess.run(list(map(str, command)), env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start_s
+
+
+def total(daemon: psutil.Process, measure: Callable[[psutil.Process], float]) -> float:
+    """Summed over the daemon and its workers."""
+    amount = 0.0
+    for process in (daemon, *daemon.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            amount += measure(process)
+    return amount
+
+
+def latency(arguments: argparse.Namespace) -> None:
+    """Default settings, so each save but the first also has to stop the audio of the one before."""
+    source = arguments.corpus / BALLADE
+    xml, times_s = xml_of(source), []
+    with watching() as (folder, _):
+        for number in range(arguments.repeats + 1):
+            times_s.append(save(folder / "ballade.musicxml", xml, number))
+            time.sleep(1)
+    with tempfile.TemporaryDirectory() as scratch:
+        peer_s = min(timed("mscore3", "-f", "-o", Path(scratch, "peer.mid"), source) for _ in range(2))
+    ours_s = statistics.median(times_s[1:])
+    print(f"save to MIDI: {ours_s:.3f} s, worst {max(times_s[1:]):.3f} s; MuseScore 3's export {peer_s:.2f} s")
+    print(f"  ratio {ours_s / peer_s:.3f} (target: at most 0.1)")
+
+
+def idle(arguments: argparse.Namespace) -> None:
+    with watching("--no-audio") as (folder, daemon):
+        save(folder / "score.musicxml", xml_of(arguments.corpus / BALLADE), 0, "annotated.musicxml")
+        time.sleep(3)
+        before_s = total(daemon, lambda process: sum(process.cpu_times()[:2]))
+        time.sleep(arguments.idle)
+        used_s = total(daemon, lambda process: sum(process.cpu_times()[:2])) - before_s
+    print(f"idle: {100 * used_s / arguments.idle:.2f}% of a core over {arguments.idle} s (target: under 0.5%)")
+
+
+def cores(arguments: argparse.Namespace) -> None:
+    scores = sorted(arguments.corpus.glob("piano/*/*/score.mxl"))[: arguments.library]
+    with tempfile.TemporaryDirectory() as library:
+        for score in scores:
+            shutil.copy(score, Path(library, f"{score.parent.name}.mxl"))
+        one_s, two_s = (timed(COMMAND, "render", library, "--no-audio", "--force", "--jobs", jobs) for jobs in (1, 2))
+    print(f"{len(scores)} scores: {one_s:.1f} s on one core, {two_s:.1f} s on two")
+    print(f"  ratio {one_s / two_s:.2f} (target: at least 1.7)")
+
+
+def endurance(arguments: argparse.Namespace) -> None:
+    """Every tenth save is left to finish its audio, and the others are superseded during theirs."""
+    source = next(path for path in (arguments.corpus / SONATINA).glob("score.*") if path.suffix != ".phrase")
+    xml, shown = xml_of(source), max(arguments.saves // 50, 1) * 10
+    with watching() as (folder, daemon):
+        for number in range(1, arguments.saves + 1):
+            save(folder / "score.musicxml", xml, number, "expressive.mid" if number % 10 else "expressive.wav")
+            if number == 10 or number % shown == 0:
+                time.sleep(1)
+                memory_mb = total(daemon, lambda process: process.memory_full_info().pss) / 2**20
+                print(
+                    f"after {number} saves: daemon {daemon.memory_info().rss / 2**20:.0f} MB, with workers "
+                    f"{memory_mb:.0f} MB (shared pages counted once), {total(daemon, psutil.Process.num_fds):.0f} open "
+                    f"files, {total(daemon, lambda _: 1):.0f} processes, "
+                    f"{len(list((folder / 'espressivo').iterdir()))} files of output",
+                    flush=True,
+                )
+
+
+def main(argv: list[str] | None = None) -> None:
+    parts = {part.__name__: part for part in (latency, idle, cores, endurance)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
+    parser.add_argument("--only", default=",".join(parts))
+    parser.add_argument("--repeats", type=int, default=9, help="saves that are timed")
+    parser.add_argument("--idle", type=int, default=60, help="seconds of idling")
+    parser.add_argument("--library", type=int, default=100, help="scores to convert")
+    parser.add_argument("--saves", type=int, default=2000, help="saves of the long run")
+    arguments = parser.parse_args(argv)
+    for name in arguments.only.split(","):
+        parts[name](arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""`espressivo service`: the daemon in the background. Run as a module, this is what starts at login."""
+
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from bridge.cli.watch import request_from, watch_arguments
+from bridge.daemon import instance, login
+from bridge.daemon.log import log_path, start_logging
+from bridge.daemon.request import read_request, service_file, write_request
+from bridge.errors import EspressivoError
+
+START_S = 30.0  # the first start after an installation compiles every library
+NOT_RUNNING = 3  # what service managers answer for the same
+
+
+@click.group("service")
+def command() -> None:
+    """Start the daemon at login, see its status, or stop it."""
+
+
+@command.command()
+@watch_arguments
+def install(**arguments: Any) -> None:
+    """Watch these folders from now on, and after every login."""
+    write_request(service_file(), request_from(**arguments))
+    manager = login.installed_manager() or login.best_manager()
+    manager.install()
+    click.echo(f"The daemon will start at login, through {manager.name}.", err=True)
+    instance.stop()
+    _start(manager)
+
+
+@command.command()
+def uninstall() -> None:
+    """Stop the daemon, and no longer start it at login."""
+    manager = login.installed_manager()
+    if manager is None:
+        return click.echo("The service is not installed.", err=True)
+    instance.stop()
+    try:
+        manager.uninstall()
+        service_file().unlink(missing_ok=True)
+    except OSError as error:
+        raise EspressivoError(f"cannot be removed: {error.strerror}", error.filename) from error
+    click.echo("The daemon is stopped, and will no longer start at login.", err=True)
+
+
+@command.command()
+def start() -> None:
+    """Start the installed service again after a stop."""
+    if instance.running():
+        return click.echo("The daemon is already running.", err=True)
+    manager = login.installed_manager()
+    if manager is None:
+        raise EspressivoError("the service is not installed: run `espressivo service install FOLDER`")
+    read_request(service_file())
+    _start(manager)
+
+
+@command.command()
+def stop() -> None:
+    """Stop the daemon, however it was started."""
+    click.echo("The daemon is stopped." if instance.stop() else "The daemon was not running.", err=True)
+
+
+@command.command()
+def status() -> int:
+    """Say whether the daemon runs, and how its scores stand. Exits with 3 if it does not."""
+    now, manager = instance.running(), login.installed_manager()
+    click.echo(f"Daemon: running (process {now.pid})" if now else "Daemon: not running")
+    if now:
+        for folder in now.folders:
+            click.echo(f"Watching: {click.format_filename(folder)}")
+        click.echo(f"Scores: {', '.join(f'{count} {state}' for state, count in now.counts.items()) or 'none'}")
+        for error in now.errors:
+            click.echo(f"  {click.format_filename(error)}")
+    click.echo(f"At login: starts, through {manager.name}" if manager else "At login: does not start")
+    click.echo(f"Log: {log_path()}")
+    return 0 if now else NOT_RUNNING
+
+
+def _start(manager: login.Manager) -> None:
+    manager.start()
+    if not instance.wait_for(lambda: (now := instance.running()) and now.pid, START_S):
+        raise EspressivoError("the daemon has not started; its log may say why", log_path())
+    click.echo("The daemon is running.", err=True)
+
+
+def serve() -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from bridge.daemon.run import run
+
+    if instance.running():  # no failure, or the service manager would keep trying
+        return 0
+    try:
+        run(read_request(service_file()), terminal=False)
+    except Exception as error:
+        logger = logging.getLogger("bridge")
+        if not logger.handlers:
+            start_logging(terminal=False)
+        logger.error("%s", error, exc_info=not isinstance(error, EspressivoError))
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(serve())

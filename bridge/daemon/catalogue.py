@@ -1,0 +1,150 @@
+"""The scores of the watched folders: which there are, what each depends on, and which need a job."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from bridge.daemon.renders import Renders
+from bridge.daemon.saves import Saves
+from bridge.errors import EspressivoError
+from bridge.render.folders import folders_within, may_be_score, scores_in, stem_key
+from bridge.render.jobs import Job
+from bridge.render.library import out_folder
+from bridge.render.options import Options
+from bridge.render.pipeline import companions
+from bridge.render.pool import URGENT_CALLS
+from bridge.render.records import stamp, sweep_partials
+from bridge.render.settings import SETTINGS_FILE, Settings
+
+SLICE = 25  # scores looked at between two looks for a fresh save: a few milliseconds
+_NS_PER_S = 10**9
+
+
+@dataclass(frozen=True)
+class _Seen:
+    job: Job
+    stamps: Mapping[Path, tuple[int, int] | None]  # of the score and its companions
+    fault: tuple[Any, ...] = ()  # the arguments of an error in its settings
+
+
+class Catalogue:
+    """Lives in the daemon's thread. Long surveys are chores, done a slice at a time."""
+
+    def __init__(
+        self,
+        roots: Sequence[Path],
+        out: Path | None,
+        flags: Mapping[str, Any],
+        renders: Renders,
+        covered: Callable[[Path], bool],
+    ) -> None:
+        self._roots, self._out, self._flags, self._renders, self._covered = roots, out, flags, renders, covered
+        self.saves = Saves()
+        self._seen: dict[Path, dict[Path, _Seen]] = defaultdict(dict)  # by folder, then by score
+        self._chores: dict[Path, Iterator[None]] = {}
+        above = {folder / SETTINGS_FILE for root in roots for folder in root.parents}
+        self._unreported = {path: stamp(path) for path in above}  # inputs for which no events come
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._chores)
+
+    def survey(self, tree: Path) -> None:
+        """Look again at everything in and below a folder."""
+        self._chores[tree] = self._survey(tree)
+
+    def do_chore(self) -> None:
+        if self._chores:
+            tree = next(iter(self._chores))
+            chore = self._chores.pop(tree)
+            if next(chore, True) is None:
+                self._chores.setdefault(tree, chore)
+
+    def take_saves(self) -> None:
+        ready, unfinished = self.saves.take(time.monotonic())
+        for path in unfinished:
+            if self._seen.get(path.parent, {}).get(path):
+                self._seen[path.parent][path] = replace(self._seen[path.parent][path], stamps={})
+                self._renders.hold(path)
+        scores = list(dict.fromkeys(score for path in ready for score in self._affected(path)))
+        for folder in {score.parent for score in scores[:-URGENT_CALLS]}:
+            self.survey(folder)
+        for score in scores[-URGENT_CALLS:]:
+            self.review(score.parent, {stem_key(score.name)}, saved=True)
+
+    def check_unreported(self) -> None:
+        for path, before in list(self._unreported.items()):
+            if (now := stamp(path)) != before:
+                self._unreported[path] = now
+                for root in self._roots:
+                    self.survey(root)
+
+    def review(self, folder: Path, stems: Collection[str], saved: bool = False, forced: Path | None = None) -> None:
+        """Start or stop the jobs of these stems of one folder, as their files now stand."""
+        seen, found, settings = self._seen[folder], scores_in(folder, stems), Settings(self._flags)
+        known = [score for score in seen if stem_key(score.name) in stems]
+        being_saved = {stem_key(score.name) for score in (*found, *known) if score in self.saves and score != forced}
+        wanted = {score: entry for score, name in found.items() if (entry := self._look(score, name, settings))}
+        for score in known:
+            if score not in wanted and stem_key(score.name) not in being_saved:
+                del seen[score]
+                self._renders.drop(score)
+        for score, entry in wanted.items():
+            # Where dates are in whole seconds, two saves can have the same stamp.
+            unsure = saved and (entry.stamps.get(score) or (0, 0))[1] % _NS_PER_S == 0
+            if stem_key(score.name) not in being_saved and (entry != seen.get(score) or unsure or score == forced):
+                seen[score] = entry
+                self._start(entry, urgent=saved or score == forced, saved=saved)
+        if not seen:
+            del self._seen[folder]
+
+    def _start(self, entry: _Seen, urgent: bool, saved: bool) -> None:
+        if entry.fault:
+            self._renders.refuse(entry.job, EspressivoError(*entry.fault))
+        else:
+            self._renders.start(entry.job, urgent, saved)
+
+    def _look(self, score: Path, name: str, settings: Settings) -> _Seen | None:
+        job = Job(score, out_folder(score.parent, self._roots, self._out), name, Options())
+        try:
+            if settings.skips(score):
+                return None
+            job = replace(job, options=settings.options(score))
+        except EspressivoError as error:
+            return _Seen(job, {score: stamp(score)}, error.args)
+        named = [Path(value) for value in vars(job.options).values() if isinstance(value, str)]  # there or not
+        inputs = [score, *companions(score, job.options), *filter(Path.is_absolute, named)]
+        stamps = {path: stamp(path) for path in inputs}
+        for path in inputs:
+            if (path.parent != score.parent and not self._covered(path)) or (stamps[path] and path.is_symlink()):
+                self._unreported.setdefault(path, stamps[path])
+        return _Seen(job, stamps)
+
+    def _affected(self, path: Path) -> list[Path]:
+        """The scores that a changed file is, or belongs to."""
+        if path.name.lower() == SETTINGS_FILE:
+            self.survey(path.parent)
+            return []
+        if may_be_score(path.name):
+            return [path]  # a project that is a companion too has its export's stem
+        return [score for seen in self._seen.values() for score, entry in seen.items() if path in entry.stamps]
+
+    def _survey(self, tree: Path) -> Iterator[None]:
+        unvisited = {folder for folder in self._seen if folder.is_relative_to(tree)}
+        for folder in folders_within(tree):
+            unvisited.discard(folder)
+            yield from self._survey_folder(folder)
+        for folder in unvisited:
+            if not folder.is_dir():
+                yield from self._survey_folder(folder)
+
+    def _survey_folder(self, folder: Path) -> Iterator[None]:
+        stems = sorted({stem_key(score.name) for score in (*scores_in(folder), *self._seen.get(folder, ()))})
+        sweep_partials(out_folder(folder, self._roots, self._out))
+        yield
+        for start in range(0, len(stems), SLICE):
+            self.review(folder, set(stems[start : start + SLICE]))
+            yield

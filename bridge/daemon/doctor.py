@@ -1,0 +1,103 @@
+"""What this machine has of the things that Espressivo can use, and how to get the rest."""
+
+import platform
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+from bridge import __version__
+from bridge.daemon import instance, login
+from bridge.daemon.log import log_path
+from bridge.errors import EspressivoError
+from bridge.render.audio import Finding, sound_findings
+from bridge.render.folders import OUTPUT_FOLDER, folders_within, scores_in
+from bridge.render.settings import Settings
+from bridge.score.musescore import VARIABLE, find_musescores
+
+LOW_DISK_BYTES = 500 * 2**20  # less than an hour of WAV
+
+
+def machine_findings() -> Iterator[Finding]:
+    """Nothing here is needed for a render."""
+    yield Finding("Espressivo", True, f"{__version__}, Python {platform.python_version()}, {platform.system()}")
+    for name, look in _LOOKS.items():
+        try:
+            yield from look()
+        except Exception as error:  # a broken library is what the user came to hear about
+            yield Finding(name, False, str(error) or repr(error))
+
+
+def folder_findings(root: Path) -> Iterator[Finding]:
+    """Whether the scores in a folder could be rendered, as far as can be told without reading them."""
+    settings, count, faults = Settings(), 0, {}
+    for folder in folders_within(root):
+        scores = scores_in(folder)
+        try:
+            count += sum(not settings.skips(score) for score in scores)
+            faults.update(dict.fromkeys(_missing_files(folder, settings)))
+            if scores:
+                _try_writing(folder / OUTPUT_FOLDER if (folder / OUTPUT_FOLDER).exists() else folder)
+        except EspressivoError as error:
+            faults[str(error)] = None
+    free = shutil.disk_usage(root).free
+    yield Finding("Folder", True, f"{root}: {count} score{'s' * (count != 1)}, {free / 2**30:.1f} GB free")
+    if free < LOW_DISK_BYTES:
+        yield Finding("Folder", False, f'{root}: the disk is nearly full; make room, or set format = "mp3"')
+    yield from (Finding("Folder", False, fault) for fault in faults)
+
+
+def _missing_files(folder: Path, settings: Settings) -> Iterator[str]:
+    for file in settings.files(folder.resolve()):
+        for table in (file.general, *file.entries.values()):
+            for field, value in table.items():
+                if isinstance(value, str) and Path(value).is_absolute() and not Path(value).is_file():
+                    yield f"{file.path}, {field}: there is no file {value}"
+
+
+def _try_writing(folder: Path) -> None:
+    try:
+        with tempfile.TemporaryFile(dir=folder, prefix="."):
+            pass
+    except OSError as error:
+        raise EspressivoError(f"cannot be written: {error.strerror}; name another folder with --out", folder) from None
+
+
+def _speakers() -> Iterator[Finding]:
+    from bridge.live.speakers import speakers_finding
+
+    yield speakers_finding()
+
+
+def _editors() -> Iterator[Finding]:
+    programs = ", ".join(str(each.program) for each in find_musescores())
+    advice = f"for .mscz and .mscx files: install it from musescore.org, or set {VARIABLE} to its path"
+    yield Finding("MuseScore", bool(programs), programs or advice)
+    if sys.platform == "linux":
+        program = shutil.which("rosegarden")
+        yield Finding("Rosegarden", bool(program), program or "for .rg files: apt install rosegarden")
+
+
+def _extras() -> Iterator[Finding]:
+    found = find_spec("distributed") is not None
+    yield Finding("Dask", found, "installed" if found else 'for render --scheduler: pip install "espressivo[cluster]"')
+
+
+def _daemon() -> Iterator[Finding]:
+    if status := instance.running():
+        yield Finding("Daemon", True, f"watching {', '.join(status.folders)}; its log is {log_path()}")
+    elif login.installed_manager():
+        yield Finding("Daemon", False, f"installed but not running: espressivo service start; its log is {log_path()}")
+    else:
+        yield Finding("Daemon", False, "not running: espressivo watch FOLDER, or espressivo service install FOLDER")
+
+
+_LOOKS: dict[str, Callable[[], Iterable[Finding]]] = {
+    "SoundFont": sound_findings,
+    "Speakers": _speakers,
+    "MuseScore": _editors,
+    "Dask": _extras,
+    "Daemon": _daemon,
+}

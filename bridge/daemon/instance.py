@@ -1,0 +1,127 @@
+"""One daemon for each user: its lock, its status for other commands to read, and the way to stop it."""
+
+import json
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import IO
+
+from platformdirs import user_state_path
+
+from bridge.errors import EspressivoError
+from bridge.files import write_atomically
+
+CLAIM_S = 0.5  # another command that asks whether we run holds the lock for far less
+STOP_S = 15.0  # an orderly stop takes a fraction of a second
+
+
+@dataclass(frozen=True)
+class Status:
+    pid: int = 0
+    folders: list[str] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)  # of scores, by state
+    errors: list[str] = field(default_factory=list)
+
+
+def state_folder() -> Path:
+    return user_state_path("espressivo", appauthor=False)
+
+
+@contextmanager
+def claim() -> Iterator[None]:
+    """Be this user's daemon, or fail because there is one. The system frees the lock however the process ends."""
+    try:
+        state_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = (state_folder() / "daemon.lock").open("ab")
+    except OSError as error:
+        raise EspressivoError(f"cannot be written: {error.strerror}", state_folder()) from error
+    with lock:
+        if not wait_for(lambda: _try_lock(lock), CLAIM_S):
+            folders = ", ".join(_read_status().folders)
+            raise EspressivoError(
+                f"the daemon is already running, on {folders}. "
+                "Stop it with `espressivo service stop`, then watch all your folders with one command"
+            )
+        _clear()
+        try:
+            yield
+        finally:
+            _clear()
+
+
+def publish(status: Status) -> None:
+    with suppress(EspressivoError):  # a full disk must not stop the daemon
+        write_atomically(state_folder() / "status.json", json.dumps(asdict(status)))
+
+
+def running() -> Status | None:
+    """The status of the daemon, if there is one."""
+    try:
+        with (state_folder() / "daemon.lock").open("r+b") as lock:
+            return None if _try_lock(lock) else _read_status()
+    except OSError:
+        return None
+
+
+def stop_request() -> Path:
+    """The daemon stops when this file appears. Windows has no signal that would let it end its notes first."""
+    return state_folder() / "stop"
+
+
+def stop() -> bool:
+    """End the daemon and wait until it has gone. False if none was running."""
+    if running() is None:
+        return False
+    with suppress(OSError):
+        stop_request().touch()
+    if stop_request().exists() and wait_for(lambda: running() is None, STOP_S):
+        return True
+    if (status := running()) and status.pid:
+        with suppress(OSError):
+            os.kill(status.pid, signal.SIGTERM)
+    if not wait_for(lambda: running() is None, STOP_S):
+        raise EspressivoError(f"the daemon (process {_read_status().pid}) does not stop")
+    return True
+
+
+def wait_for(condition: Callable[[], object], timeout_s: float) -> bool:
+    deadline_s = time.monotonic() + timeout_s
+    while not condition():
+        if time.monotonic() > deadline_s:
+            return False
+        time.sleep(0.05)
+    return True
+
+
+def _clear() -> None:
+    for path in (stop_request(), state_folder() / "status.json"):
+        with suppress(OSError):
+            path.unlink()
+
+
+def _read_status() -> Status:
+    try:
+        data = json.loads((state_folder() / "status.json").read_bytes())
+        return Status(**{name: data[name] for name in asdict(Status()) if name in data})
+    except (OSError, ValueError, TypeError):  # it is only just starting
+        return Status()
+
+
+def _try_lock(file: IO[bytes]) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True

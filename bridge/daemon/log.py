@@ -1,0 +1,32 @@
+"""The daemon's log: a rotating file, and the terminal if there is one."""
+
+import logging
+from contextlib import suppress
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
+
+from platformdirs import user_log_path
+
+MAX_LOG_BYTES = 2**20  # about ten thousand saves
+OLD_LOGS = 3
+
+
+def log_path() -> Path:
+    return user_log_path("espressivo", appauthor=False) / "daemon.log"
+
+
+def start_logging(terminal: bool) -> None:
+    """Only the file gets the details of a fault of our own."""
+    logging.raiseExceptions = False  # a full disk would print a traceback for each line
+    logger = logging.getLogger("bridge")
+    logger.setLevel(logging.DEBUG)
+    with suppress(OSError):
+        log_path().parent.mkdir(parents=True, exist_ok=True)
+        file = RotatingFileHandler(log_path(), "a", MAX_LOG_BYTES, OLD_LOGS, "utf-8", errors="backslashreplace")
+        file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+        logger.addHandler(file)
+    if terminal:
+        stream = logging.StreamHandler()
+        stream.setLevel(logging.INFO)
+        stream.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+        logger.addHandler(stream)

@@ -1,0 +1,153 @@
+"""The daemon's jobs: at most one for each score, the newest winning, and tried again after a passing fault."""
+
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bridge.daemon.state import Board, ScoreState, State
+from bridge.errors import EspressivoError
+from bridge.perform.model import Performance
+from bridge.render.jobs import Job, Outcome, Result, failure, run_job
+from bridge.render.options import Options
+from bridge.render.pool import Pool
+from bridge.render.records import sweep_partials
+
+_log = logging.getLogger(__name__)
+FIRST_RETRY_S = 1.0
+LAST_RETRY_S = 120.0  # the wait doubles up to this: a full disk should not keep the cores busy
+OnSave = Callable[[Performance, Options, int], None]  # also gets the index of the first changed bar
+
+
+@dataclass(eq=False)
+class _Run:
+    job: Job
+    future: Future[Outcome] | None = None
+    retry_s: float = 0.0  # the wait before this run
+    retry_at_s: float = float("inf")
+    waiters: list[Future[ScoreState]] = field(default_factory=list)
+
+
+def render_and_report(job: Job, wants_performance: bool, report: Callable[[Any], None]) -> Outcome:
+    """What a worker runs."""
+    return run_job(job, lambda made, bar: report((made.performance if wants_performance else None, bar)))
+
+
+class Renders:
+    """Lives in the daemon's thread. `post` brings a call from any other thread into that one."""
+
+    def __init__(self, pool: Pool, board: Board, post: Callable[..., None], on_save: OnSave | None) -> None:
+        self._pool, self._board, self._post, self._on_save = pool, board, post, on_save
+        self._runs: dict[Path, _Run] = {}
+        self._last_saved: _Run | None = None
+        self._last_error: str | None = None
+
+    def start(self, job: Job, urgent: bool, saved: bool = False, retry_s: float = 0.0) -> None:
+        run = self._supersede(job)
+        run.retry_s = retry_s
+        if saved:
+            self._last_saved = run
+        if not retry_s:
+            self._board.update(job.score, State.WAITING)
+        run.future = self._pool.submit(
+            render_and_report,
+            job,
+            saved and self._on_save is not None,
+            urgent=urgent,
+            on_start=partial(self._post, self._started, run),
+            on_report=partial(self._post, self._midi_written, run),
+            on_kill=partial(sweep_partials, job.out),
+        )
+        run.future.add_done_callback(partial(self._post, self._ended, run))
+
+    def refuse(self, job: Job, error: EspressivoError) -> None:
+        """Fail a job that cannot even be started."""
+        self._finish(self._supersede(job), failure(job, error))
+
+    def hold(self, score: Path) -> None:
+        """Stop work on a score that is being saved again."""
+        if run := self._runs.get(score):
+            self._supersede(run.job)
+            self._board.update(score, State.WAITING)
+
+    def drop(self, score: Path) -> None:
+        if run := self._runs.get(score):
+            self._answer(self._supersede(run.job), self._board.update(score, State.GONE))
+            del self._runs[score]
+
+    def await_end(self, score: Path, waiter: Future[ScoreState]) -> None:
+        """Settle `waiter` when the score's newest job ends."""
+        state = self._board.get(score) or ScoreState(score, State.GONE)
+        if state.state in (State.READY, State.FAILED, State.GONE):
+            waiter.set_result(state)
+        else:
+            self._runs[score].waiters.append(waiter)
+
+    def retry_due(self) -> None:
+        now_s = time.monotonic()
+        for run in [run for run in self._runs.values() if run.retry_at_s <= now_s]:
+            self.start(run.job, urgent=False, retry_s=min(max(2 * run.retry_s, FIRST_RETRY_S), LAST_RETRY_S))
+
+    def close(self) -> None:
+        for run in self._runs.values():
+            for waiter in run.waiters:
+                waiter.set_exception(EspressivoError("the daemon has stopped"))
+
+    def _supersede(self, job: Job) -> _Run:
+        old = self._runs.get(job.score)
+        if old and old.future:
+            old.future.cancel()
+        self._runs[job.score] = _Run(job, waiters=old.waiters if old else [])
+        return self._runs[job.score]
+
+    def _is_newest(self, run: _Run) -> bool:
+        return self._runs.get(run.job.score) is run
+
+    def _started(self, run: _Run) -> None:
+        if self._is_newest(run) and not run.retry_s:
+            self._board.update(run.job.score, State.RENDERING)
+
+    def _midi_written(self, run: _Run, report: tuple[Performance | None, int]) -> None:
+        if self._is_newest(run):
+            self._board.update(run.job.score, State.FINISHING)
+            performance, bar = report
+            if performance and self._on_save and run is self._last_saved:
+                self._last_saved = None
+                self._on_save(performance, run.job.options, bar)
+
+    def _ended(self, run: _Run, future: Future[Outcome]) -> None:
+        if self._is_newest(run) and not future.cancelled():
+            error = future.exception()
+            self._finish(run, failure(run.job, EspressivoError(str(error))) if error else future.result())
+
+    def _finish(self, run: _Run, outcome: Outcome) -> None:
+        score, run.future = run.job.score, None
+        self._log(run, outcome)
+        if outcome.result is Result.PASSED_OVER:
+            state = self._board.update(score, State.GONE)
+        elif outcome.result is Result.FAILED:
+            state = self._board.update(score, State.FAILED, outputs=outcome.files, error=outcome.error)
+            if outcome.passing:
+                run.retry_at_s = time.monotonic() + max(run.retry_s, FIRST_RETRY_S)
+        else:
+            state = self._board.update(score, State.READY, outputs=outcome.files, warnings=outcome.warnings, error=None)
+        self._answer(run, state)
+
+    def _answer(self, run: _Run, state: ScoreState) -> None:
+        while run.waiters:
+            run.waiters.pop().set_result(state)
+
+    def _log(self, run: _Run, outcome: Outcome) -> None:
+        if outcome.result is Result.RENDERED:
+            _log.info("%s: rendered", run.job.score)
+            for warning in outcome.warnings:
+                _log.warning("warning: %s, %s", run.job.score, warning)
+        elif outcome.error and not run.retry_s and outcome.error != self._last_error:  # bad settings fail every score
+            _log.error("%s%s", outcome.error, "; it will be tried again" if outcome.passing else "")
+            if outcome.trace:
+                _log.debug("%s", outcome.trace)
+        self._last_error = outcome.error

@@ -1,0 +1,51 @@
+"""What the daemon is asked to watch and how: from the command line, or as stored for the login service."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_config_path
+
+from bridge.errors import EspressivoError
+from bridge.files import read_text, write_atomically
+from bridge.render.setting_values import checked_values
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Request:
+    folders: tuple[Path, ...]
+    flags: dict[str, Any] = field(default_factory=dict)  # by the field names of `Options`
+    out: Path | None = None
+    poll: bool = False
+    play: bool = False
+    processes: int | None = None
+
+
+def service_file() -> Path:
+    return user_config_path("espressivo", appauthor=False) / "service.json"
+
+
+def write_request(path: Path, request: Request) -> None:
+    write_atomically(path, json.dumps({"version": VERSION, **asdict(request)}, indent=2, default=str) + "\n")
+
+
+def read_request(path: Path) -> Request:
+    try:
+        data = json.loads(read_text(path))
+        if data["version"] > VERSION:
+            raise EspressivoError(f"this is of version {data['version']} and needs a newer Espressivo", path)
+        if not isinstance(data["folders"], list):
+            raise TypeError("folders must be a list")
+        return Request(
+            folders=tuple(map(Path, data["folders"])),
+            flags=checked_values(data.get("flags", {}), path),
+            out=Path(data["out"]) if data.get("out") else None,
+            poll=bool(data.get("poll")),
+            play=bool(data.get("play")),
+            processes=max(int(data["processes"]), 1) if data.get("processes") else None,
+        )
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise EspressivoError(f"is damaged ({error}); run `espressivo service install` again", path) from None

@@ -1,0 +1,42 @@
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+
+from tests.daemon.watching import until
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "scores").mkdir()
+    return (tmp_path / "scores").resolve()
+
+
+@pytest.fixture
+def start(folder):
+    """Start a daemon in this process, with real workers and a real watched folder."""
+    from bridge.daemon.daemon import Daemon
+
+    with ExitStack() as stack:
+        yield lambda flags=None, **how: stack.enter_context(Daemon([folder], flags or {"audio": False}, **how))
+
+
+@pytest.fixture
+def watch(command, folder, tmp_path):
+    """Start the installed `espressivo watch`. Its messages are in `process.log`."""
+    started = []
+
+    def run(*flags, through=()):
+        log = tmp_path / f"watch-{len(started)}.log"
+        with log.open("wb") as stream:
+            started.append(process := subprocess.Popen([*through, command, "watch", folder, *flags], stderr=stream))
+        process.log = log
+        until(lambda: "watching" in log.read_text() or process.poll() is not None)
+        assert process.poll() is None, log.read_text()
+        return process
+
+    yield run
+    for process in started:
+        process.terminate()
+        process.wait(60)
+        assert "Traceback" not in process.log.read_text()

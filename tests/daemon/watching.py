@@ -1,0 +1,57 @@
+"""What the daemon's tests share."""
+
+import time
+
+import mido
+import psutil
+
+from tests.notation import write_score
+
+TUNE = "C4 D4 E4 F4 | G4:4"
+LONG = "C3+E3+G3+C4:4 | " * 900 + "C4:4"  # quick to perform, and half an hour to sound
+
+
+def until(condition, timeout_s=90):
+    deadline_s = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s, "waited in vain"
+        time.sleep(0.01)
+    return value
+
+
+def save(path, music=TUNE):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return write_score(path, music)
+
+
+def midi_of(score, name=None):
+    return score.parent / "espressivo" / f"{name or score.stem}.expressive.mid"
+
+
+def pitches(midi):
+    if not midi.exists():
+        return None
+    return [message.note for message in mido.MidiFile(midi) if message.type == "note_on" and message.velocity]
+
+
+def partials(folder):
+    return list(folder.glob("espressivo/.*.espressivo-partial"))
+
+
+def writer_of(partial):
+    return psutil.Process(int(partial.name[1:].partition("-")[0]))
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def reaches(daemon, score, state, **fields):
+    def found():
+        now = daemon.score(score)
+        return now and now.state == state and all(getattr(now, k) == v for k, v in fields.items()) and now
+
+    return until(found)
