@@ -1,11 +1,12 @@
 """Small edits to a MusicXML tree that leave the rest of it, its layout included, as it was."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 from lxml import etree
 
 from bridge.score.document import Element
-from bridge.score.values import number
+from bridge.score.values import STEPS, number, whole
 
 
 def element(tag: str, *content: Element | str | float | None, **attributes: str) -> Element:
@@ -63,3 +64,28 @@ def blank_tempo(quarters_per_minute: float, blank: str) -> Element:
     """A tempo that is heard and not seen. MuseScore 3 prints a tempo without words, even if it is told not to."""
     kind = element("direction-type", element("words", blank))
     return element("direction", kind, element("sound", tempo=f"{quarters_per_minute:.6g}"), placement="above")
+
+
+def chord_start(note: Element) -> Element:
+    """The first <note> of this note's chord."""
+    while next(note.iterchildren("chord"), None) is not None:
+        if (earlier := next(note.itersiblings("note", preceding=True), None)) is None:
+            break
+        note = earlier
+    return note
+
+
+def chord_of(note: Element) -> list[Element]:
+    first = chord_start(note)
+    return [first, *takewhile(lambda other: other.find("chord") is not None, first.itersiblings("note"))]
+
+
+def top_note(notes: list[Element]) -> Element:
+    """The highest of those that are struck, not tied over."""
+
+    def height(note: Element) -> tuple[bool, int, int, float]:
+        step = STEPS.find((note.findtext("pitch/step") or "").strip())
+        struck = note.find("tie[@type='stop']") is None
+        return struck, whole(note.findtext("pitch/octave"), 0), step, number(note.findtext("pitch/alter")) or 0.0
+
+    return notes[0] if len(notes) == 1 else max(notes, key=height)
