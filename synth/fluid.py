@@ -6,15 +6,16 @@ import sys
 import weakref
 from collections import deque
 from collections.abc import Generator, Sequence
-from functools import cache
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 
 from synth.audio import BLOCK_FRAMES, RATE, Block, Ints, silence
-from synth.discovery import is_compressed, library_names
+from synth.discovery import is_compressed
 from synth.errors import SynthError
+from synth.fluid_library import library
+from synth.fluid_tails import TICK_FRAMES, Tails
 from synth.messages import BEND, CHANNEL, CONTROL, FRAME, NOTE_OFF, NOTE_ON, Channel, Sequencer, in_order
 from synth.track import Track
 
@@ -22,48 +23,6 @@ MAX_CHANNELS = 256  # FluidSynth's own limit for one synthesiser
 POLYPHONY = 512  # stereo samples take two voices a note
 GAIN = 1.0  # MuseScore's font is then as loud as the built-in instruments
 DRUM_BANK = 128
-TICK_FRAMES = 64  # FluidSynth renders this many frames at a time, so messages need no finer timing
-
-_POINTER, _INT, _TEXT = ctypes.c_void_p, ctypes.c_int, ctypes.c_char_p
-_SIGNATURES = {
-    "new_fluid_settings": (_POINTER,),
-    "delete_fluid_settings": (None, _POINTER),
-    "fluid_settings_setint": (_INT, _POINTER, _TEXT, _INT),
-    "fluid_settings_setnum": (_INT, _POINTER, _TEXT, ctypes.c_double),
-    "new_fluid_synth": (_POINTER, _POINTER),
-    "delete_fluid_synth": (None, _POINTER),
-    "fluid_synth_sfload": (_INT, _POINTER, _TEXT, _INT),
-    "fluid_synth_program_select": (_INT, _POINTER, _INT, _INT, _INT, _INT),
-    "fluid_synth_noteon": (_INT, _POINTER, _INT, _INT, _INT),
-    "fluid_synth_noteoff": (_INT, _POINTER, _INT, _INT),
-    "fluid_synth_cc": (_INT, _POINTER, _INT, _INT, _INT),
-    "fluid_synth_pitch_bend": (_INT, _POINTER, _INT, _INT),
-    "fluid_synth_write_float": (_INT, _POINTER, _INT, _POINTER, _INT, _INT, _POINTER, _INT, _INT),
-    "fluid_set_log_function": (_POINTER, _INT, _POINTER, _POINTER),
-    "fluid_audio_driver_register": (_INT, _POINTER),
-    "fluid_version_str": (_TEXT,),
-}
-
-
-@cache
-def library() -> ctypes.CDLL | None:
-    for name in library_names():
-        try:
-            fluid = ctypes.CDLL(name)
-            for function, (result, *arguments) in _SIGNATURES.items():
-                getattr(fluid, function).restype, getattr(fluid, function).argtypes = result, arguments
-        except (OSError, AttributeError):
-            continue
-        for level in range(5):
-            fluid.fluid_set_log_function(level, None, None)
-        fluid.fluid_audio_driver_register((_TEXT * 1)(None))  # none: probing sound cards is slow and noisy
-        return fluid
-    return None
-
-
-def version() -> str | None:
-    fluid = library()
-    return fluid.fluid_version_str().decode() if fluid else None
 
 
 def _delete(fluid: ctypes.CDLL, synth: int, settings: int) -> None:
@@ -92,6 +51,7 @@ class Fluid:
         fluid.fluid_settings_setnum(settings, b"synth.sample-rate", rate)
         fluid.fluid_settings_setnum(settings, b"synth.gain", GAIN)
         self._synth = fluid.new_fluid_synth(settings)
+        self._tails = Tails(fluid, self._synth, POLYPHONY, rate)
         weakref.finalize(self, _delete, fluid, self._synth, settings).atexit = False  # type: ignore[misc]
         name = str(font).encode() if sys.platform == "win32" else os.fsencode(font)
         self._font = fluid.fluid_synth_sfload(self._synth, name, 0)
@@ -100,6 +60,7 @@ class Fluid:
 
     def select(self, channel: int, program: int, drums: bool = False) -> None:
         """Choose an instrument; or, in a font that lacks it, the first that there is."""
+        self._tails.select(channel, program, drums)
         banks = (DRUM_BANK,) if drums else (0, *range(1, DRUM_BANK + 1))
         for bank in banks:
             for choice in (0 if drums else program, *range(128)):
@@ -123,9 +84,11 @@ class Fluid:
         block, done = silence(frames), 0
         address, write = block.ctypes.data, self._fluid.fluid_synth_write_float
         for frame, channel, status, first, second in (*messages, (frames, 0, 0, 0, 0)):
-            if frame > done:
-                write(self._synth, frame - done, address, 2 * done, 2, address, 2 * done + 1, 2)
-                done = frame
+            while done < frame:
+                step = min(frame - done, self._tails.frames_free)
+                write(self._synth, step, address, 2 * done, 2, address, 2 * done + 1, 2)
+                self._tails.advance(step)
+                done += step
             self.send(channel, status, first, second)
         return block
 

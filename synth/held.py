@@ -34,6 +34,7 @@ STEER_S = 0.01  # a live pitch bend is reached this soon
 NOISE_FRAMES = 2**16  # long enough that the loop is not heard
 VIBRATO_HZ, VIBRATO_RISE_S = 5.4, 0.5  # for notes that bring no contour of their own
 WANDER_HZ, WANDER = (0.83, 2.17), 0.025  # no player holds a level perfectly still
+RIPPLES = (23.0, 37.0)  # radians an octave: two unrelated rates make an irregular pattern
 FOREVER = 2**62
 
 _WITHIN_STEP = np.arange(STEP_FRAMES)
@@ -45,9 +46,11 @@ class Held:
     dull_hz: float  # the spectrum's cutoff at middle C, at no intensity
     bright_hz: float  # and at full intensity
     tilt: float = 1.0  # harmonics fall as this power of their number
+    order: float = 2.0  # of the cutoff: the bell or tone holes of a wind instrument make it steep
     even: float = 1.0  # the share left to low even harmonics: a stopped pipe has little
     body_hz: float = 20.0  # the lowest that the instrument radiates
     formants: tuple[tuple[float, float, float], ...] = ()  # centre and half-width in hertz, and added gain
+    ripple_db: float = 0.0  # the many small resonances of a wooden body
     stops: tuple[float, ...] = ()  # for an organ: the harmonics themselves
     attack_s: float = 0.05
     release_s: float = 0.14
@@ -55,7 +58,7 @@ class Held:
     chorus_cents: tuple[float, ...] = (0.0,)  # one for each player
     vibrato: float = 0.0  # in semitones, where no contour gives any
     steady: bool = False  # a machine, not a player
-    gain: float = 0.6
+    gain: float = 0.7
 
     def harmonics(self, first_hz: float, count: int) -> tuple[Floats, Floats]:
         """The amplitudes dull_h and extra_h."""
@@ -64,11 +67,15 @@ class Held:
         source = number**-self.tilt
         if self.stops:
             source = np.append(self.stops, np.zeros(count))[:count]
-        source[1::2] *= self.even + (1 - self.even) * highpass(frequency_hz[1::2], 2000)
+        source[1::2] *= self.even + (1 - self.even) * highpass(frequency_hz[1::2], 1700, 4)
         source *= highpass(frequency_hz, self.body_hz)
         source *= 1 + sum(gain / (1 + ((frequency_hz - hz) / width) ** 2) for hz, width, gain in self.formants)
+        octaves = np.log2(frequency_hz)
+        source *= 10 ** (self.ripple_db / 20 * np.sin(RIPPLES[0] * octaves) * np.sin(RIPPLES[1] * octaves))
         register = (first_hz / MIDDLE_C_HZ) ** 0.4
-        dull, bright = (source * lowpass(frequency_hz, hz * register) for hz in (self.dull_hz, self.bright_hz))
+        dull, bright = (
+            source * lowpass(frequency_hz, hz * register, self.order) for hz in (self.dull_hz, self.bright_hz)
+        )
         scale = self.gain / np.sqrt(len(self.chorus_cents) * np.sum((dull + MEZZO * (bright - dull)) ** 2))
         return scale * dull, scale * (bright - dull)
 

@@ -15,6 +15,7 @@ from synth.track import Contour, Track
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 VOLUME, PAN, EXPRESSION, REVERB, CHORUS = 7, 10, 11, 91, 93
 PARAMETER_HIGH, PARAMETER_LOW, PARAMETER_VALUE = 101, 100, 6
+DRUM_CHANNEL = 9  # of each sixteen, in General MIDI
 BEND_RANGE, BEND_CENTRE = 24, 8192  # semitones: wide enough for a slide, and still a third of a cent a step
 CONTROL_STEP_S = 0.01  # contours are sampled this often
 TAIL_S = 0.5  # a channel is left alone this long after its note

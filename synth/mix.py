@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from synth import fluid
 from synth.audio import BLOCK_FRAMES, RATE, Block, excerpt, smoothstep
 from synth.builtin import builtin_blocks
 from synth.discovery import installed_fonts, is_compressed
 from synth.errors import SynthError
+from synth.fluid import fluid_blocks
+from synth.fluid_library import library
 from synth.held import Held
 from synth.limiter import limited
 from synth.room import Room
@@ -20,7 +21,7 @@ from synth.track import Track
 TAIL_S = 2.0  # after the last note, for it and the room to die away
 FADE_IN_S, FADE_OUT_S = 0.005, 0.5  # no click when starting mid-note, or when a bell outlasts the tail
 RUN_UP_BLOCKS = 3  # a second is played unheard before a start in mid-piece, to fill the room
-SOLO_GAIN = 1.5  # puts one line at mezzo-forte near -20 dB
+SOLO_GAIN = 2.8  # puts one line at mezzo-forte near -20 dB
 BUSY_PERCENTILE = 90  # the level is set for the fuller passages
 DENSITY_STEP_S = 0.25
 RINGING_S = 1.0  # a note counts for no longer than this, if it is of a kind that fades
@@ -38,7 +39,7 @@ def best_font() -> Path | None:
 
 
 def check_font(font: Path) -> None:
-    if is_compressed(font) and not fluid.library():
+    if is_compressed(font) and not library():
         raise SynthError("an SF3 SoundFont needs FluidSynth: install that, or name an SF2 or 'builtin'", font)
 
 
@@ -71,7 +72,7 @@ def _sources(tracks: Sequence[Track], font: Path | None, first: int) -> list[Ite
     if font is None or not sampled:
         return [builtin_blocks(tracks, first)]
     check_font(font)
-    sources: list[Iterator[Block]] = [(fluid.fluid_blocks if fluid.library() else sf2_blocks)(font, sampled, first)]
+    sources: list[Iterator[Block]] = [(fluid_blocks if library() else sf2_blocks)(font, sampled, first)]
     if theremins := [track for track in tracks if track.theremin]:
         sources.append(builtin_blocks(theremins, first))
     return sources

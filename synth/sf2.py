@@ -13,14 +13,13 @@ import numpy as np
 
 from synth.audio import BLOCK_FRAMES, RATE, Block, Ints, silence
 from synth.errors import SynthError
-from synth.messages import CHANNEL, CONTROL, FRAME, PROGRAM, Channel, Sequencer
+from synth.messages import CHANNEL, CONTROL, DRUM_CHANNEL, FRAME, PROGRAM, Channel, Sequencer
 from synth.track import Track
 
 FIRST_WINDOW_BLOCKS, MAX_WINDOW_BLOCKS = 12, 128  # 4 s, so that sound starts soon, doubling up to 44 s
 TAIL_S = 3.0  # for the last notes to die away
 LONGEST_NOTE_S = 120.0  # a longer one is struck again, which bounds a window's memory
-GAIN = 2.0  # matches FluidSynth's level
-DRUM_CHANNEL = 9
+GAIN = 2.3  # matches FluidSynth's level
 MELODIC_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 CHANNELS_AT_ONCE = 8  # midirenderer has 64 voices and clips at 16 bits, so it is given a little at a time
 FRAMES_PER_TICK = 24

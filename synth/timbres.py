@@ -8,20 +8,21 @@ from synth.held import Held
 from synth.piano import Piano
 from synth.struck import StruckTimbre
 
-THEREMIN = Held(330, 2000, tilt=1.25, attack_s=0.045, release_s=0.16, steady=True, gain=0.8)
+THEREMIN = Held(330, 2000, tilt=1.25, attack_s=0.045, release_s=0.16, steady=True, gain=0.9)
 
 
 def _bowed(size: float) -> Held:
     """A violin's air, wood and bridge resonances, lowered for a body `size` times as large."""
     formants = ((285 / size, 40 / size, 1.0), (500 / size, 110 / size, 1.8), (2600 / size**0.6, 800, 2.2))
     return Held(
-        1300, 3800 / size**0.3, body_hz=230 / size, formants=formants, attack_s=0.06, breath=0.004, vibrato=0.13
-    )
+        1700, 4400 / size**0.2, tilt=0.9, body_hz=230 / size, formants=formants, ripple_db=6, attack_s=0.06,
+        breath=0.004, vibrato=0.13,
+    )  # fmt: skip
 
 
 def _brass(formant_hz: float, dull_hz: float, bright_hz: float) -> Held:
     formants = ((formant_hz, formant_hz / 2, 1.5),)
-    return Held(dull_hz, bright_hz, tilt=0.5, formants=formants, attack_s=0.04, release_s=0.11, gain=0.65)
+    return Held(dull_hz, bright_hz, 0.45, 3.5, body_hz=formant_hz / 3, formants=formants, attack_s=0.04, gain=0.8)
 
 
 _SECTION = (0.0, -7.0, 6.0)
@@ -36,18 +37,18 @@ VOICE = Held(
 )  # fmt: skip
 OOH = replace(VOICE, dull_hz=700, bright_hz=1800, formants=((380, 90, 3.0), (820, 130, 1.5), (2700, 250, 2.0)))
 TRUMPET, TROMBONE, TUBA, HORN = (
-    _brass(1200, 600, 3000),
-    _brass(550, 450, 2000),
-    _brass(250, 300, 900),
-    _brass(400, 350, 1100),
+    _brass(1300, 900, 3000),
+    _brass(600, 700, 2100),
+    _brass(250, 450, 950),
+    _brass(500, 500, 1400),
 )
-SAXOPHONE = Held(800, 2800, tilt=0.85, formants=((650, 250, 1.2), (1900, 500, 1.2)), attack_s=0.035, breath=0.007)
-OBOE = Held(1500, 3000, tilt=0.7, body_hz=400, formants=((1150, 250, 3.5), (3000, 500, 1.8)), attack_s=0.03, gain=0.5)
-BASSOON = Held(900, 1900, tilt=0.7, body_hz=150, formants=((480, 130, 3.5), (1150, 220, 1.2)), attack_s=0.035)
-CLARINET = Held(800, 2300, tilt=0.85, even=0.06, attack_s=0.035, release_s=0.1, breath=0.003)
-FLUTE = Held(550, 1400, tilt=1.3, attack_s=0.055, release_s=0.11, breath=0.012, vibrato=0.07, gain=0.7)
+SAXOPHONE = Held(1200, 2900, 0.9, 3.5, formants=((650, 250, 0.8), (2100, 400, 2.2)), attack_s=0.035, breath=0.007)
+OBOE = Held(1400, 2300, 0.7, 4.5, body_hz=400, formants=((1150, 250, 3.5), (3000, 500, 1.8)), attack_s=0.03)
+BASSOON = Held(1000, 1900, 0.7, 3.5, body_hz=220, formants=((480, 130, 3.5), (1150, 220, 1.2)), attack_s=0.035)
+CLARINET = Held(1100, 3000, 0.7, 4.5, even=0.03, attack_s=0.035, release_s=0.1, breath=0.003)
+FLUTE = Held(650, 1600, tilt=1.1, attack_s=0.055, release_s=0.11, breath=0.012, vibrato=0.07, gain=0.8)
 WHISTLE = replace(FLUTE, dull_hz=400, bright_hz=900, tilt=2.0, even=0.4, attack_s=0.03, vibrato=0.0)
-_ORGAN = Held(4000, 5000, attack_s=0.01, release_s=0.06, steady=True, gain=0.45)
+_ORGAN = Held(4000, 5000, attack_s=0.01, release_s=0.06, steady=True, gain=0.55)
 DRAWBAR_ORGAN = replace(_ORGAN, stops=(1, 0.8, 0.6, 0.4, 0, 0.2, 0, 0.15), vibrato=0.05)
 _PLENUM = (1, 0.8, 0.35, 0.55, 0.1, 0.28, 0.04, 0.3, 0.03, 0.05, 0, 0.14, 0, 0, 0, 0.1)
 PIPE_ORGAN = replace(_ORGAN, stops=_PLENUM, attack_s=0.045, release_s=0.22, breath=0.003, chorus_cents=(0.0, 1.5))

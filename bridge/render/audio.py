@@ -14,7 +14,7 @@ from bridge.perform.manners import is_theremin
 from bridge.perform.model import Performance
 from bridge.render.options import Options
 from bridge.score.model import Family
-from synth import fluid, mix, pedals
+from synth import fluid_library, mix, pedals
 from synth.audio import Block
 from synth.errors import SynthError
 from synth.files import write_blocks
@@ -129,7 +129,7 @@ def warm_up(options: Options) -> None:
 
 def sound_findings(soundfont: str | None = None) -> list[Finding]:
     """What there is to make sound with, for `espressivo doctor`."""
-    version = fluid.version()
+    version = fluid_library.version()
     install = "optional, for SF3 SoundFonts: apt install fluidsynth, brew install fluid-synth, choco install fluidsynth"
     findings = [Finding("FluidSynth", bool(version), f"version {version}" if version else install)]
     try:

@@ -1,0 +1,151 @@
+"""The computer's sound output, through PortAudio."""
+
+import threading
+import time
+from types import ModuleType
+from typing import Self
+
+import numpy as np
+
+from bridge.errors import EspressivoError
+from bridge.render.audio import Finding, soundfont_in_use, synth_errors
+from bridge.render.options import Options
+from synth.audio import RATE, Block, silence
+from synth.live import STEP_FRAMES, LiveSynth
+
+LIVE_LATENCY_S = 0.02  # the least that Python keeps filled without gaps
+POLL_S = 0.002
+STALL_S = 3.0  # a device that takes nothing for this long has gone
+RING_OUT_S = 0.4  # on closing, released notes are given this long to fade
+_INSTEAD = "`espressivo render` writes an audio file, and --port plays to a MIDI port"
+
+Device = int | str | None  # a number or part of a name; None for the system's own choice
+
+
+def sounddevice_module() -> ModuleType:
+    try:
+        import sounddevice
+    except OSError as error:
+        raise EspressivoError(
+            f"sound devices need the PortAudio library (Debian, Ubuntu: apt install libportaudio2); {_INSTEAD}"
+        ) from error
+    except Exception as error:  # its own error class is lost with the import
+        raise EspressivoError(f"PortAudio cannot start: {error}; {_INSTEAD}") from error
+    return sounddevice
+
+
+def _output_device(device: Device) -> dict:
+    sounddevice = sounddevice_module()
+    try:
+        return sounddevice.query_devices(
+            int(device) if isinstance(device, str) and device.isdigit() else device, "output"
+        )
+    except (sounddevice.PortAudioError, ValueError) as error:
+        names = [
+            f"{each['index']} {each['name']}" for each in sounddevice.query_devices() if each["max_output_channels"]
+        ]
+        if not names:
+            raise EspressivoError(f"there is no sound output device; {_INSTEAD}") from error
+        problem = "no sound output is the default" if device is None else f"'{device}' does not name one sound output"
+        raise EspressivoError(f"{problem}; the outputs are: {'; '.join(names)}") from error
+
+
+def speakers_finding() -> Finding:
+    try:
+        return Finding("Speakers", True, _output_device(None)["name"])
+    except EspressivoError as error:
+        return Finding("Speakers", False, error.cause)
+
+
+class Speakers:
+    """An open output, for one thread to write to. It runs at `RATE` where the device can."""
+
+    def __init__(self, device: Device, latency_s: float) -> None:
+        sounddevice, found = sounddevice_module(), _output_device(device)
+        self._name, self._error = found["name"], sounddevice.PortAudioError
+        self._channels = min(found["max_output_channels"], 2)
+        for self.rate in (RATE, round(found["default_samplerate"])):
+            try:
+                self._stream = sounddevice.OutputStream(
+                    self.rate, device=found["index"], channels=self._channels, dtype="float32", latency=latency_s
+                )
+                self._stream.start()
+                break
+            except self._error as error:
+                cause = error.args[0]
+        else:
+            raise EspressivoError(f"the sound output '{self._name}' cannot be opened: {cause}")
+        self.latency_s = max(float(self._stream.latency), latency_s)
+
+    def write(self, block: Block) -> None:
+        """Wait for room, rather than block in PortAudio, which never returns if the device goes."""
+        block = np.ascontiguousarray(block if self._channels == 2 else block.mean(axis=1, keepdims=True), np.float32)
+        polls = 0
+        try:
+            while len(block):
+                if room := self._stream.write_available:
+                    self._stream.write(block[:room])
+                    block, polls = block[room:], 0
+                elif (polls := polls + 1) * POLL_S > STALL_S:
+                    raise EspressivoError(f"the sound output '{self._name}' has stopped")
+                else:
+                    time.sleep(POLL_S)
+        except self._error as error:
+            raise EspressivoError(f"the sound output '{self._name}' has stopped: {error.args[0]}") from error
+
+    def drain(self) -> None:
+        """Return once all that was written has been heard."""
+        self.write(silence(round(2 * self.latency_s * self.rate)))
+
+    def close(self) -> None:
+        self._stream.close(ignore_errors=True)
+
+
+class SynthOutput:
+    """A MIDI output that sounds on the speakers. `soundfont` is as in `Options`."""
+
+    def __init__(self, soundfont: str | None = None, device: Device = None) -> None:
+        font = soundfont_in_use(Options(soundfont=soundfont))
+        self._speakers = Speakers(device, LIVE_LATENCY_S)
+        try:
+            with synth_errors():
+                self._synth = LiveSynth(font, self._speakers.rate)
+        except BaseException:
+            self._speakers.close()
+            raise
+        self.latency_s = self._speakers.latency_s
+        self._closing = threading.Event()
+        self._failure: EspressivoError | None = None
+        self._thread = threading.Thread(target=self._sound, name="synthesiser", daemon=True)
+        self._thread.start()
+
+    def send(self, data: bytes) -> None:
+        """Raises, once, if the device has gone."""
+        if failure := self._failure:
+            self._failure = None
+            raise failure
+        self._synth.send(data)
+
+    def _sound(self) -> None:
+        try:
+            with synth_errors():
+                while not self._closing.is_set():
+                    self._speakers.write(self._synth.render(STEP_FRAMES))
+                steps = round(RING_OUT_S * self._speakers.rate / STEP_FRAMES)
+                for gains in np.split(np.linspace(1, 0, steps * STEP_FRAMES)[:, None], steps):
+                    self._speakers.write(gains * self._synth.render(STEP_FRAMES))
+            self._speakers.drain()
+        except EspressivoError as error:
+            self._failure = error
+        finally:
+            self._speakers.close()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,55 @@
+"""Load libfluidsynth, and declare the functions that we call."""
+
+import ctypes
+from functools import cache
+
+from synth.discovery import library_names
+
+_POINTER, _INT, _TEXT = ctypes.c_void_p, ctypes.c_int, ctypes.c_char_p
+_SIGNATURES = {
+    "new_fluid_settings": (_POINTER,),
+    "delete_fluid_settings": (None, _POINTER),
+    "fluid_settings_setint": (_INT, _POINTER, _TEXT, _INT),
+    "fluid_settings_setnum": (_INT, _POINTER, _TEXT, ctypes.c_double),
+    "new_fluid_synth": (_POINTER, _POINTER),
+    "delete_fluid_synth": (None, _POINTER),
+    "fluid_synth_sfload": (_INT, _POINTER, _TEXT, _INT),
+    "fluid_synth_program_select": (_INT, _POINTER, _INT, _INT, _INT, _INT),
+    "fluid_synth_noteon": (_INT, _POINTER, _INT, _INT, _INT),
+    "fluid_synth_noteoff": (_INT, _POINTER, _INT, _INT),
+    "fluid_synth_cc": (_INT, _POINTER, _INT, _INT, _INT),
+    "fluid_synth_pitch_bend": (_INT, _POINTER, _INT, _INT),
+    "fluid_synth_write_float": (_INT, _POINTER, _INT, _POINTER, _INT, _INT, _POINTER, _INT, _INT),
+    "fluid_synth_get_voicelist": (None, _POINTER, _POINTER, _INT, _INT),
+    "fluid_voice_get_id": (ctypes.c_uint, _POINTER),
+    "fluid_voice_get_channel": (_INT, _POINTER),
+    "fluid_voice_is_playing": (_INT, _POINTER),
+    "fluid_voice_is_on": (_INT, _POINTER),
+    "fluid_voice_gen_get": (ctypes.c_float, _POINTER, _INT),
+    "fluid_voice_gen_incr": (None, _POINTER, _INT, ctypes.c_float),
+    "fluid_voice_update_param": (None, _POINTER, _INT),
+    "fluid_set_log_function": (_POINTER, _INT, _POINTER, _POINTER),
+    "fluid_audio_driver_register": (_INT, _POINTER),
+    "fluid_version_str": (_TEXT,),
+}
+
+
+@cache
+def library() -> ctypes.CDLL | None:
+    for name in library_names():
+        try:
+            fluid = ctypes.CDLL(name)
+            for function, (result, *arguments) in _SIGNATURES.items():
+                getattr(fluid, function).restype, getattr(fluid, function).argtypes = result, arguments
+        except (OSError, AttributeError):
+            continue
+        for level in range(5):
+            fluid.fluid_set_log_function(level, None, None)
+        fluid.fluid_audio_driver_register((_TEXT * 1)(None))  # none: probing sound cards is slow and noisy
+        return fluid
+    return None
+
+
+def version() -> str | None:
+    fluid = library()
+    return fluid.fluid_version_str().decode() if fluid else None
