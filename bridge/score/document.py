@@ -99,11 +99,11 @@ def parse_xml(data: bytes, path: Path) -> Element:
     # Do not add collect_ids=False: libxml2 takes it as a request to load the DTD.
     parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
     try:
-        if not marked_encoding(data):
+        if not marked_encoding(data) and b"utf-16" not in data[:64].lower():
             try:
                 return etree.fromstring(data.lstrip(), parser)
             except etree.XMLSyntaxError as error:
-                if not re.search("encoding|UTF-?8|UTF-?16", str(error), re.IGNORECASE):
+                if not re.search("encoding|UTF-?8", str(error), re.IGNORECASE):
                     raise
         # Editors re-encode a file and leave its declaration as it was, so the bytes are believed instead.
         return etree.fromstring(_DECLARATION.sub("", decode(data)).encode(), parser)
