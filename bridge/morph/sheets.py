@@ -1,0 +1,57 @@
+"""Small tables as people type them and as spreadsheets save them."""
+
+import csv
+import re
+import unicodedata
+from typing import NamedTuple
+
+from bridge.score.values import number
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
+
+# A spreadsheet's errors, such as #N/A and #REF!, are not comments: the row must be refused, not dropped.
+_COMMENT = re.compile(r'(^|(?<=[\s,;|]))"?#(?!N/[AV]\b|[A-Z/0]+[!?]).*')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: tuple[str, ...]  # trimmed, without the empty ones at the end
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}"
+
+
+def read_rows(text: str) -> list[Row]:
+    """The rows that hold something. A cell that starts with # makes the rest of its line a comment."""
+    text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+    lines = [(count, _COMMENT.sub("", line)) for count, line in enumerate(text.split("\n"), 1)]
+    lines = [(count, line) for count, line in lines if line.strip(' \t,;|"') and not re.match(r'"?sep=', line)]
+    separator = _separator([line for _, line in lines])
+    return [Row(count, _cells(line, separator)) for count, line in lines]
+
+
+def _separator(lines: list[str]) -> str | None:
+    """What stands between the cells of most lines; None for spaces alone."""
+    for separator in ";\t|":
+        if 2 * sum(separator in line.strip() for line in lines) > len(lines):
+            return separator
+    # Where spaces part the cells, a comma between two digits is a decimal comma.
+    spaced = sum(len(line.split()) > 1 and not re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)
+    return None if 2 * spaced > len(lines) else ","
+
+
+def _cells(line: str, separator: str | None) -> tuple[str, ...]:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else line.split()
+    except csv.Error:
+        cells = [line]
+    cells = [cell.strip().strip("\"'“”").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return tuple(cells)
+
+
+def cell_number(cell: str) -> float | None:
+    """A number with a decimal point or comma, and any kind of minus sign."""
+    return None if "_" in cell else number(re.sub("^[–—‐]", "-", cell))
