@@ -18,10 +18,10 @@ from bridge.score.metre import BEAT, DOWNBEAT, HALF_BAR
 from bridge.score.model import Mark, Score
 
 WEIGHTS = Path(__file__).parent / "data" / "boundaries.json"
-ECHO_BARS = (1, 2, 3, 4, 8)  # how far off a restatement is listened for
+ECHO_BARS = (1, 2, 3, 4)  # how far off a restatement is listened for, and so how far an edit reaches
 
 SECTION_ODDS = 4.0  # a double bar, a repeat sign or a jump nearly always starts a phrase
-HOLD_ODDS = 3.0  # and a fermata ends one
+HOLD_ODDS = 6.0  # and a fermata ends one
 BREATH_ODDS = 1.5  # a breath mark may also fall within a phrase
 PUNCTUATION_ODDS = 1.5  # so may a comma
 MID_WORD_ODDS = -3.0  # a phrase does not start within a melisma

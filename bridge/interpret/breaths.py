@@ -5,16 +5,19 @@ import numpy as np
 from bridge.columns import Bools, Floats
 from bridge.interpret.grid import EPSILON, Grid, shifted
 from bridge.interpret.melody import Melody
+from bridge.interpret.model import Phrase
 from bridge.score.model import Mark
 
 GAP_ODDS = -2.0  # a gap too weak to end a phrase may still take a breath
 APART_BARS = 1.2  # but not this near to another
 SHORTEST_NOTE_S = 0.45  # a shorter note has no time to spare for one
+LEAST_CLARITY = 0.5  # unless a phrase plainly ends with it
 
 
-def tune_breaths(grid: Grid, tune: Melody, odds: Floats, starts: Floats) -> Bools:
-    """For each note of the tune, whether a breath follows. `odds` and `starts` are those of phrases."""
-    ends = _before(tune, starts)
+def tune_breaths(grid: Grid, tune: Melody, odds: Floats, phrases: tuple[Phrase, ...]) -> Bools:
+    """For each note of the tune, whether a breath follows. `odds` are those of a phrase starting at each."""
+    starts, clarity = np.array([(phrase.end, phrase.clarity) for phrase in phrases])[:-1].T
+    ends = _before(tune, starts) & ((tune.span_s >= SHORTEST_NOTE_S) | _before(tune, starts[clarity >= LEAST_CLARITY]))
     gap = np.where((tune.span_s >= SHORTEST_NOTE_S) & ~tune.has(Mark.SLURRED), shifted(odds, 1, -np.inf), -np.inf)
     places = shifted(tune.place, 1)
     edges = np.concatenate([tune.place[:1], grid.in_bars(starts), [len(grid)]])

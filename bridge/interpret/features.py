@@ -3,7 +3,7 @@
 import numpy as np
 
 from bridge.columns import Bools, Floats
-from bridge.interpret.grid import shifted
+from bridge.interpret.grid import EPSILON, shifted
 from bridge.interpret.melody import Melody
 
 # Saved models name their features, so one may be added here but none may change its meaning.
@@ -28,10 +28,12 @@ NOTE_FEATURES = (
     "breath_after_next",
     "breath_after_third",
     "stronger_next",
+    "even_bar",
 )
 FEATURES = (*NOTE_FEATURES, *(f"previous_{name}" for name in NOTE_FEATURES))
 PAPER_FEATURES = tuple(name for name in FEATURES if name.endswith(("strength", "_step", "_step_next", "_curve")))
 LENGTHS_S = (0.1, 3.0)  # shorter or longer notes than these are labelled alike
+FARTHEST_BARS = 4  # a breath further off than this has no bearing on a note
 WIDEST_STEP = 7  # semitones: any wider leap is just a leap
 
 
@@ -42,6 +44,8 @@ def note_features(melody: Melody, breath: Bools) -> Floats:
     pitch_step = np.clip(melody.pitch - shifted(melody.pitch, -1), -WIDEST_STEP, WIDEST_STEP)
     pitch_next = shifted(pitch_step, 1, 0)
     closes = breath | (np.arange(len(melody)) == len(melody) - 1)
+    groups = np.cumsum(closes) - closes
+    first = np.searchsorted(groups, groups)
     own = np.array(
         [
             melody.strength,
@@ -64,6 +68,7 @@ def note_features(melody: Melody, breath: Bools) -> Floats:
             shifted(closes, 1, 0),
             shifted(closes, 2, 0),
             shifted(melody.strength, 1, 0) > melody.strength,
+            np.minimum(melody.bar - np.ceil(melody.place[first] - EPSILON), FARTHEST_BARS) % 2,
         ],
         np.float32,
     ).round(3)

@@ -12,10 +12,10 @@ from bridge.errors import EspressivoError
 from bridge.interpret.boundaries import boundary_odds
 from bridge.interpret.breaths import line_breaths, tune_breaths
 from bridge.interpret.features import note_features
-from bridge.interpret.grid import Grid, bar_grid
+from bridge.interpret.grid import Grid, bar_grid, shifted
 from bridge.interpret.harmony import Harmony, find_harmony
 from bridge.interpret.labels import decode_labels, written_evidence
-from bridge.interpret.lines import find_lead, find_lines, line_notes, with_rows
+from bridge.interpret.lines import find_lead, find_lines, line_notes
 from bridge.interpret.melody import Melody, melody_of
 from bridge.interpret.model import LABEL_NAMES, NO_LABEL, Group, Interpretation, Phrase
 from bridge.interpret.parallelism import bar_likeness
@@ -69,27 +69,37 @@ def analyse(score: Score, overrides: Overrides) -> Analysis:
     tune = melody_of(score, grid, harmony, find_lead(score, grid, rows))
     evidence = read_tune(score, grid, harmony, tune)
     tree, phrases = find_structure(score, grid, evidence, _wishes(score, overrides))
-    starts = np.array([phrase.quarter for phrase in phrases[1:]])
     lead, breath = np.zeros(len(score.notes), bool), np.zeros(len(score.notes), bool)
-    lead[tune.rows], breath[tune.rows] = True, tune_breaths(grid, tune, evidence.odds, starts)
+    lead[tune.rows], breath[tune.rows] = True, tune_breaths(grid, tune, evidence.odds, phrases)
     given = _given_labels(score, overrides)
-    labelled = np.flatnonzero((given != NO_LABEL) & line_notes(score))
-    lines = []
-    for part, found in enumerate(rows):
-        # A note that the user labels is melody. It takes over the role of the note that it displaces.
-        own = with_rows(score, found, labelled[score.notes.part[labelled] == part])
-        heirs = own[np.searchsorted(score.notes.tick[own], score.notes.tick[found])]
-        for column in (lead, breath):
-            inherited, column[found] = column[found], False
-            column[heirs] = inherited
-        lines.append(tune if np.array_equal(own, tune.rows) else melody_of(score, grid, harmony, own))
-        if len(own):
-            breath[own] |= line_breaths(lines[-1], starts, lead[own])
+    if len(labelled := np.flatnonzero((given != NO_LABEL) & line_notes(score))):
+        rows = tuple(_adopted(score, part, line, labelled, lead, breath) for part, line in enumerate(rows))
+    lines = tuple(tune if np.array_equal(line, tune.rows) else melody_of(score, grid, harmony, line) for line in rows)
+    starts = np.array([phrase.quarter for phrase in phrases[1:]])
+    for line in filter(len, lines):
+        breath[line.rows] |= line_breaths(line, starts, lead[line.rows])
     for row, wanted in _by_row(score, overrides.breaths).items():
         line = lines[score.notes.part[row]]
         if (index := np.searchsorted(line.quarter, score.notes.quarter[row], side="right")) > 0:
             breath[line.rows[index - 1]] = wanted
-    return Analysis(tuple(lines), lead, breath, given, phrases, tree, harmony)
+    return Analysis(lines, lead, breath, given, phrases, tree, harmony)
+
+
+def _adopted(score: Score, part: int, line: Ints, labelled: Ints, lead: Bools, breath: Bools) -> Ints:
+    """The line with the part's labelled notes on it: a note that the user labels is melody.
+
+    It takes over the `lead` and `breath` of a note that it displaces, and joins the tune if it continues it.
+    """
+    tick = score.notes.tick
+    rows = np.concatenate([labelled[score.notes.part[labelled] == part][::-1], line])
+    rows = rows[np.unique(tick[rows], return_index=True)[1]]
+    heirs = rows[np.searchsorted(tick[rows], tick[line])]
+    for column in (lead, breath):
+        inherited, column[line] = column[line], False
+        column[heirs] = inherited
+    continuing = shifted(lead[rows], -1) | shifted(lead[rows], 1)
+    lead[rows[continuing & ~np.isin(rows, heirs) & ~np.isin(tick[rows], tick[lead])]] = True
+    return rows
 
 
 def read_tune(score: Score, grid: Grid, harmony: Harmony, tune: Melody) -> Evidence:

@@ -10,7 +10,7 @@ from bridge.columns import Bools, Floats, Ints
 from bridge.interpret.grid import EPSILON, Grid, shifted
 from bridge.score.model import Family, Mark, Score
 
-TOP_BONUS = 0.7  # the ear follows the top unless it is plainly accompaniment
+TOP_BONUS = 0.8  # the ear follows the top unless it is plainly accompaniment
 DEPTH_COST = 0.15  # for each octave below the top
 STEP_BONUS = 0.5  # tunes move by step
 FIGURE_COST = 0.8  # accompaniments repeat notes, rock between them and run through chords
@@ -130,9 +130,3 @@ def _skyline(score: Score, rows: Ints, ranks: np.ndarray, streams: Ints) -> Ints
             kept.append(row)
             held_until, held_rank, held_stream = end, rank, stream
     return np.array(kept, int)
-
-
-def with_rows(score: Score, line: Ints, rows: Ints) -> Ints:
-    """The line with these rows put on it, each in place of the note that it had at that onset."""
-    merged = np.concatenate([np.sort(rows)[::-1], line])
-    return merged[np.unique(score.notes.tick[merged], return_index=True)[1]]

@@ -27,7 +27,7 @@ PARALLEL_ODDS = 1.0  # for siblings that are just the same
 CHANCE_LIKENESS = 0.4  # of any two bars of one piece
 FACTOR_COSTS = {2: 0.0, 3: 0.15, 4: 0.3, 5: 0.6}  # most grouping is binary
 PICKUP_COST = 0.3  # for siblings whose pickups differ
-CONCATENATION_COST = 0.5  # for each "+"
+CONCATENATION_COST = 0.4  # for each "+"
 CONCATENATION_SHARE = 0.3  # of parallelism that counts across a "+"
 
 

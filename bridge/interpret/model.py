@@ -50,6 +50,7 @@ class Phrase:
     quarter: float
     end: float
     level: int  # how much closes at its end: 1 a phrase, 2 a period, 3 a section, 4 the piece
+    clarity: float = 1.0  # how plainly the music marks its end: near 0 in running figures, 1 at a rest or by the user
 
 
 @dataclass(frozen=True, eq=False)

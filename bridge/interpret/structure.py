@@ -15,6 +15,8 @@ from bridge.score.model import Score
 
 PHRASE, PERIOD, SECTION, PIECE = 1, 2, 3, 4
 PERIOD_ODDS = 3.0  # a close as plain as this ends a period, however the phrases are grouped
+GROUP_END_ODDS = -1.0  # and one as faint as this does not, even where a group of phrases ends
+CLARITY_ODDS = (-3.0, 1.0)  # from a cut that only the count of bars suggests to one that anyone would hear
 RIVAL_BARS = 1.0  # a start of ours this near to one of the user's may give way to it
 
 
@@ -38,24 +40,28 @@ class Wishes:
 
 def find_structure(score: Score, grid: Grid, evidence: Evidence, wishes: Wishes) -> tuple[Group, tuple[Phrase, ...]]:
     cuts = likely_cuts(grid, evidence.quarter, evidence.odds)
-    parsed = parse(merits_of(grid, cuts, evidence.likeness))
-    starts = _starts(parsed)
-    starts = starts[np.isin(starts, evidence.quarter if len(evidence.quarter) else score.onsets)]
-    periods = np.fromiter(_period_ends(parsed), float)
+    free = parsed = parse(merits_of(grid, cuts, evidence.likeness))
+    starts = np.intersect1d(_starts(free), evidence.quarter if len(evidence.quarter) else score.onsets)
     if wishes.complete or len(wishes.forbidden) or not np.isin(wishes.starts, starts).all():
-        kept = np.zeros(0) if wishes.complete else np.setdiff1d(starts, wishes.forbidden)
-        rivals = kept[_near(grid, kept, np.setdiff1d(wishes.starts, starts), RIVAL_BARS)]
-        fixed = np.union1d(np.setdiff1d(kept, rivals), wishes.starts)
-        fixed = fixed[(fixed > 0) & (fixed < grid.lines[-1])]
+        fixed, rivals = _reconciled(grid, starts, wishes)
         parsed = parse(merits_of(grid, bound_cuts(grid, cuts, _sounding(score, fixed), rivals), evidence.likeness))
         starts = np.union1d(fixed, np.intersect1d(rivals, _starts(parsed)))
-        if wishes.complete:
-            periods = np.fromiter(_period_ends(parsed), float)
     starts = _sounding(score, starts)
-    levels = np.where(np.isin(starts, [*periods, *evidence.quarter[evidence.odds > PERIOD_ODDS]]), PERIOD, PHRASE)
+    odds = np.interp(starts, evidence.quarter, evidence.odds) if len(evidence.quarter) else np.zeros(len(starts))
+    # Levels come from the free parse, so that one phrase start of the user's changes no other ritardando.
+    closes_group = np.isin(starts, list(_period_ends(parsed if wishes.complete else free)))
+    levels = np.where(odds > np.where(closes_group, GROUP_END_ODDS, PERIOD_ODDS), PERIOD, PHRASE)
     levels[_nearest(grid, starts, section_starts(score))] = SECTION
-    spans = zip([0.0, *starts.tolist()], [*starts.tolist(), score.length], [*levels.tolist(), PIECE], strict=True)
-    return parsed.tree, tuple(Phrase(*span) for span in spans)
+    clarity = np.where(np.isin(starts, wishes.starts), 1, np.interp(odds, CLARITY_ODDS, (0, 1)).round(3))
+    ends = [*zip(starts.tolist(), levels.tolist(), clarity.tolist(), strict=True), (score.length, PIECE, 1.0)]
+    return parsed.tree, tuple(Phrase(start, *end) for start, end in zip([0.0, *starts.tolist()], ends, strict=True))
+
+
+def _reconciled(grid: Grid, ours: Floats, wishes: Wishes) -> tuple[Floats, Floats]:
+    """The starts that must stand, and those of ours that are decided again because a new one is close by."""
+    kept = np.zeros(0) if wishes.complete else np.setdiff1d(ours, wishes.forbidden)
+    rivals = kept[_near(grid, kept, np.setdiff1d(wishes.starts, ours), RIVAL_BARS)]
+    return np.union1d(np.setdiff1d(kept, rivals), wishes.starts), rivals
 
 
 def _starts(parsed: Parse) -> Floats:

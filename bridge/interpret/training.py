@@ -18,9 +18,9 @@ from bridge.score.model import Overrides, Score
 from bridge.score.read import read_document
 
 START = CONTEXTS.index("start")
-LEAST_LEAF = 8  # notes: the paper's "minimum value" at which splitting stops
-PARENT_NOTES = 8.0  # a node's shares start from its parent's, counted as this many notes, so that none is 0
-INVERSE_PENALTY = 0.3  # of the logistic model's squared weights, on standardised features
+LEAST_LEAF = 10  # notes: the paper's "minimum value" at which splitting stops
+PARENT_NOTES = 30.0  # a node's shares start from its parent's, counted as this many notes, so that none is 0
+INVERSE_PENALTY = 0.05  # of the logistic model's squared weights, on standardised features
 UNSEEN_OFFSET = -8.0  # for a label that never follows this one in the training data
 GROUP_NAMES = ("stressed", "forward", "receding")
 GROUP_OF_LABEL = np.array([0, 0, 0, 1, 1, 2])

@@ -1,0 +1,149 @@
+"""The labels: leave-one-out errors on the songbook, and whether the Clementi players bear them out.
+
+python -m benchmarks.prosody [CORPUS]
+"""
+
+import argparse
+import time
+from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
+from pathlib import Path
+
+import mido
+import numpy as np
+
+from bridge.columns import Floats, Ints
+from bridge.interpret import training
+from bridge.interpret.features import FEATURES, PAPER_FEATURES
+from bridge.interpret.interpret import interpret
+from bridge.interpret.model import LABEL_NAMES, STRESSES, Label
+from bridge.interpret.songbook import read_songbook
+from bridge.score.metre import metric_strength
+from bridge.score.model import Score
+from bridge.score.read import read_score
+
+NEIGHBOURS = 8  # on each side: a note is loud or long against these, so written dynamics and tempi drop out
+MEASURES = ("velocity", "time to the next note, %", "time held, %")
+
+
+def print_matrix(confusion: Ints, names: Sequence[str]) -> None:
+    print(f"{'':10}" + "".join(f"{name:>10}" for name in names))
+    for name, row in zip(names, confusion, strict=True):
+        print(f"{name:10}" + "".join(f"{count:10}" for count in row))
+
+
+def leave_one_out() -> None:
+    examples = training.songbook_examples()
+    labels = np.concatenate([each.labels for each in examples])
+    print(f"{len(examples)} model-labelled melodies, {len(labels)} notes. The paper, on other data: 25.3% and 15.3%.")
+    forward = np.zeros((len(Label), len(Label)), int)
+    forward[:, Label.FORWARD] = np.bincount(labels)
+    confusions = {"always forward": forward}
+    for learner in ("trees", "logistic"):
+        for name, features in (("all features", FEATURES), ("the paper's final features", PAPER_FEATURES)):
+            confusions[f"{learner}, {name}"] = training.held_out_confusion(examples, learner, features)
+    for name, confusion in confusions.items():
+        six, three = training.error_rate(confusion), training.error_rate(training.grouped(confusion))
+        print(f"{name:40} six labels {six:.1%}   three groups {three:.1%}")
+    print("\nTrees, all features. Rows are marked, columns decoded.")
+    print_matrix(confusions["trees, all features"], LABEL_NAMES)
+    print_matrix(training.grouped(confusions["trees, all features"]), training.GROUP_NAMES)
+
+
+def breaths() -> None:
+    found = marked = both = 0
+    for song in read_songbook():
+        ours = set(np.flatnonzero(interpret(training.score_of_song(song)).breath).tolist())
+        found, marked, both = found + len(ours), marked + len(song.breaths), both + len(ours & set(song.breaths))
+    print(
+        f"\nBreaths against the songbook's (not held aside): precision {both / found:.2f}, recall {both / marked:.2f}"
+    )
+
+
+def played_notes(path: Path) -> Floats:
+    """Columns of onset, pitch, velocity and seconds held."""
+    notes: list[list[float]] = []
+    down: dict[int, list[float]] = {}
+    now_s = 0.0
+    for message in mido.MidiFile(path):
+        now_s += message.time
+        if message.type in ("note_on", "note_off") and (note := down.pop(message.note, None)):
+            note[3] = now_s - note[0]
+        if message.type == "note_on" and message.velocity:
+            notes.append([now_s, message.note, message.velocity, 0.0])
+            down[message.note] = notes[-1]
+    return np.array(notes).T
+
+
+def against_neighbours(values: Floats) -> Floats:
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
+    return values - np.median(windows, axis=1)
+
+
+def take_measures(score: Score, line: Ints, take: Path) -> tuple[Ints, Floats]:
+    """The notes of the line that were played, with the next one too, and `MEASURES` for each."""
+    onset_s, pitch, velocity, held_s = played_notes(take)
+    matcher = SequenceMatcher(None, score.notes.pitch[line].tolist(), pitch.astype(int).tolist(), autojunk=False)
+    pairs = [(a + step, b + step) for a, b, size in matcher.get_matching_blocks() for step in range(size - 1)]
+    written, played = np.array(pairs).T
+    period = np.log(np.maximum(np.diff(onset_s)[played], 0.01) / np.diff(score.notes.quarter[line])[written])
+    held = np.log(np.maximum(held_s[played], 0.01) / score.notes.length[line[written]])
+    return line[written], np.array([against_neighbours(each) for each in (velocity[played], 100 * period, 100 * held)])
+
+
+def contrasts(corpus: Path) -> Iterator[tuple[str, Floats]]:
+    """For each take, its player, and stressed less forward: as it is, then with pitch, length and beat held equal."""
+    for folder in sorted((corpus / "clementi").iterdir()):
+        score = read_score(folder / "score.xml")
+        interpretation = interpret(score)
+        for take in sorted(folder.glob("*.mid")):
+            rows, measures = take_measures(score, interpretation.lines[0], take)
+            label, notes = interpretation.label[rows], score.notes.take(rows)
+            stressed = np.isin(label, STRESSES)
+            chosen = stressed | (label == Label.FORWARD)
+            others = (against_neighbours(notes.pitch), np.log(notes.length), metric_strength(score, notes.quarter))
+            design = np.array([stressed, np.ones(len(rows)), *others])[:, chosen].T
+            yield take.stem, np.array([np.linalg.lstsq(design[:, :n], measures.T[chosen])[0][0] for n in (2, None)])
+
+
+def players(corpus: Path) -> None:
+    names, each_take = zip(*contrasts(corpus), strict=True)
+    effects, who = np.array(each_take), np.array(names)
+    print(f"\nStressed notes less forward ones, in {len(effects)} takes by {len(set(names))} players")
+    for way, title in enumerate(("as played", "pitch, written length and beat held equal")):
+        for index, measure in enumerate(MEASURES):
+            effect = effects[:, way, index]
+            by_player = [effect[who == name].mean() for name in set(names)]
+            print(
+                f"{title:42} {measure:25} {effect.mean():+6.1f}   more in {(effect > 0).sum()} takes;"
+                f" players {min(by_player):+.1f} to {max(by_player):+.1f}"
+            )
+
+
+def speed(corpus: Path) -> None:
+    path = corpus / "piano" / "dev" / "Chopin_Ballades_1" / "score.mxl"
+    reading, interpreting = [], []
+    for _ in range(5):
+        start = time.process_time()
+        score = read_score(path)
+        reading.append(time.process_time() - start)
+        interpret(score)
+        interpreting.append(time.process_time() - start - reading[-1])
+    ratio = min(interpreting) / min(reading)
+    print(
+        f"\nInterpreting {len(score.notes)} notes: {1000 * min(interpreting):.0f} ms of CPU, {ratio:.2f} of reading them"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", nargs="?", type=Path, default=Path("../shared/corpus"))
+    corpus = parser.parse_args().corpus
+    leave_one_out()
+    breaths()
+    players(corpus)
+    speed(corpus)
+
+
+if __name__ == "__main__":
+    main()
