@@ -25,8 +25,7 @@ from synth.audio import (
 from synth.struck import MEZZO, TOP_SHARE
 from synth.track import Contour
 
-TABLE_BITS = 15  # reading the nearest entry then leaves its error some 75 dB down
-PHASE_BITS = 40  # fixed-point phase, with room to spare in 64 bits
+TABLE_SIZE = 2**15  # reading the nearest entry then leaves its error some 75 dB down
 STEP_FRAMES = 64  # controls are worked out this often, and are linear in between
 TOP_HZ = 12_000.0  # harmonics above add only hiss
 JOIN_S = 0.012  # slurred notes cross-fade, in phase, for this long
@@ -35,10 +34,12 @@ NOISE_FRAMES = 2**16  # long enough that the loop is not heard
 VIBRATO_HZ, VIBRATO_RISE_S = 5.4, 0.5  # for notes that bring no contour of their own
 WANDER_HZ, WANDER = (0.83, 2.17), 0.025  # no player holds a level perfectly still
 RIPPLES = (23.0, 37.0)  # radians an octave: two unrelated rates make an irregular pattern
+PLAYER_STAGGER = 0.37  # cycles between the players of a section, whose vibratos differ with it
 FOREVER = 2**62
 
-_WITHIN_STEP = np.arange(STEP_FRAMES)
-_RAMPS = np.stack([1 - _WITHIN_STEP / STEP_FRAMES, _WITHIN_STEP / STEP_FRAMES]).astype(np.float32)
+_RISING = np.arange(STEP_FRAMES) / STEP_FRAMES
+_RAMPS = np.stack([1 - _RISING, _RISING]).astype(np.float32)
+_TABLE_STEPS = TABLE_SIZE * np.stack([np.ones(STEP_FRAMES), _RISING])
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Held:
 @lru_cache(maxsize=320)
 def _table(timbre: Held, key: int, count: int) -> np.ndarray:
     """One cycle of the dull waveform, with the extra one as its imaginary part: one read gets both."""
-    spectra = np.zeros((2, 2 ** (TABLE_BITS - 1) + 1), np.complex64)
+    spectra = np.zeros((2, TABLE_SIZE // 2 + 1), np.complex64)
     # Scattered phases keep a player's waveform from being a spike. The theremin is all sines.
     phase = 0 if timbre.steady else 0.7 * np.arange(count) ** 2
     spectra[:, 1 : count + 1] = np.array(timbre.harmonics(hertz(key), count)) * -0.5j * np.exp(1j * phase)
@@ -101,17 +102,6 @@ def _per_frame(values: Floats) -> Floats:
     return (steps @ _RAMPS).ravel()
 
 
-def cycles_at(contour: Contour, time_s: Floats) -> Floats:
-    """The integral of frequency from the contour's first point, taking it as linear between points."""
-    points_hz = hertz(contour.pitch.astype(float))
-    if len(points_hz) == 1:
-        return points_hz[0] * (time_s - contour.time_s[0])
-    areas = np.concatenate([[0], np.cumsum(np.diff(contour.time_s) * (points_hz[1:] + points_hz[:-1]) / 2)])
-    before = np.maximum(contour.time_s.searchsorted(time_s, "right") - 1, 0)
-    mean_hz = (points_hz[before] + np.interp(time_s, contour.time_s, points_hz)) / 2
-    return areas[before] + (time_s - contour.time_s[before]) * mean_hz
-
-
 class HeldVoice:
     """`cycles` is the phase at the contour's first point. A `joined` note takes over from one in that phase."""
 
@@ -122,8 +112,11 @@ class HeldVoice:
         key = round(float(contour.pitch[0]))
         count = min(TOP_HZ / hertz(key), TOP_SHARE * rate / hertz(float(contour.pitch.max())))
         self._table = _table(timbre, key, max(int(count), 1))
-        self._vibrato = timbre.vibrato if len(contour.time_s) == 1 else 0.0
+        self._detuning = 2 ** (np.array(timbre.chorus_cents)[:, None] / 1200)
+        self._stagger = PLAYER_STAGGER * np.arange(len(timbre.chorus_cents))[:, None]
         self._vibrato_hz = VIBRATO_HZ * (1 + 0.02 * (key % 7 - 3))  # the notes of a chord must not throb together
+        depth_hz = hertz(key) * (2 ** (timbre.vibrato / 12) - 1) if len(contour.time_s) == 1 else 0.0
+        self._vibrato_cycles = depth_hz / (2 * np.pi * self._vibrato_hz)
         self._attack_s, self._release_s, self._release_power = JOIN_S if joined else timbre.attack_s, 0.0, 2
         self._noise_offset = 997 * key
         self.start, self.stop, self._released = start, FOREVER, FOREVER
@@ -134,7 +127,7 @@ class HeldVoice:
             self._released, self.stop = frame, frame + round(self._release_s * self._rate)
 
     def cycles_at(self, time_s: float) -> float:
-        return self._cycles + float(cycles_at(self._contour, np.array([time_s]))[0])
+        return self._cycles + float(self._contour.cycles_at(np.array([time_s]))[0])
 
     def bend(self, frame: int, pitch: float) -> None:
         """Move to another pitch, for a note that is played live."""
@@ -147,11 +140,8 @@ class HeldVoice:
         timbre = self._timbre
         time_s = (first + STEP_FRAMES * np.arange(-(-frames // STEP_FRAMES) + 1)) / self._rate
         intensity = self._contour.intensity_at(time_s)
-        cycles = self._cycles + cycles_at(self._contour, time_s)
-        waves = self._read(self._played_by(0, cycles, time_s))
-        for player in range(1, len(timbre.chorus_cents)):
-            waves += self._read(self._played_by(player, cycles, time_s))
-        sound = waves.imag * _per_frame(intensity)
+        waves = self._read(self._players_cycles(time_s))
+        sound = waves.imag * (_per_frame(intensity) if len(self._contour.time_s) > 1 else float(intensity[0]))
         sound += waves.real
         if timbre.breath:
             offset = (first + self._noise_offset) % NOISE_FRAMES
@@ -159,22 +149,24 @@ class HeldVoice:
         sound *= _per_frame(intensity**LOUDNESS_EXPONENT * self._envelope(time_s))
         return sound[:frames]
 
-    def _played_by(self, player: int, cycles: Floats, time_s: Floats) -> Floats:
-        cycles = cycles * 2 ** (self._timbre.chorus_cents[player] / 1200) + 0.37 * player
-        if not self._vibrato:
-            return cycles
-        age_s, angular = time_s - self.start / self._rate, 2 * np.pi * self._vibrato_hz * (1 + 0.09 * player)
-        depth_hz = hertz(float(self._contour.pitch[0])) * (2 ** (self._vibrato / 12) - 1)
-        return cycles + depth_hz / angular * smoothstep(age_s / VIBRATO_RISE_S) * np.sin(angular * age_s + 2 * player)
+    def _players_cycles(self, time_s: Floats) -> Floats:
+        """A row for each player."""
+        cycles = (self._cycles + self._contour.cycles_at(time_s)) * self._detuning + self._stagger
+        if self._vibrato_cycles:
+            age_s = time_s - self.start / self._rate
+            angle = 2 * np.pi * self._vibrato_hz * (1 + self._stagger / 4) * age_s + 2 * np.pi * self._stagger
+            cycles += self._vibrato_cycles * smoothstep(age_s / VIBRATO_RISE_S) * np.sin(angle)
+        return cycles
 
     def _read(self, cycles: Floats) -> np.ndarray:
-        origin = (cycles[:-1] % 1 * 2.0**PHASE_BITS).astype(np.int64)
-        step = ((cycles[1:] - cycles[:-1]) * (2.0**PHASE_BITS / STEP_FRAMES)).astype(np.int64)
-        phase = step[:, None] * _WITHIN_STEP
-        phase += origin[:, None]
-        phase >>= PHASE_BITS - TABLE_BITS
-        phase &= 2**TABLE_BITS - 1
-        return self._table.take(phase.ravel(), mode="clip")
+        lines = np.empty((len(cycles), cycles.shape[1] - 1, 2))
+        lines[..., 0], lines[..., 1] = cycles[:, :-1] % 1, cycles[:, 1:] - cycles[:, :-1]
+        waves, *others = (
+            self._table.take((line @ _TABLE_STEPS).astype(np.intp).ravel() & TABLE_SIZE - 1) for line in lines
+        )
+        for other in others:
+            waves += other
+        return waves
 
     def _envelope(self, time_s: Floats) -> Floats:
         envelope = smoothstep((time_s - self.start / self._rate) / self._attack_s)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -28,8 +29,20 @@ class Contour:
         span = slice(first, max(last, first + 1))
         return Contour(self.time_s[span], self.pitch[span], self.intensity[span])
 
-    def hertz_at(self, time_s: Floats) -> Floats:
-        return hertz(np.interp(time_s, self.time_s, self.pitch))
+    def cycles_at(self, time_s: Floats) -> Floats:
+        """The integral of frequency from the first point, taking it as linear between points."""
+        points_hz, cycles = self._integral
+        if len(points_hz) == 1:
+            return points_hz[0] * (time_s - self.time_s[0])
+        before = np.maximum(self.time_s.searchsorted(time_s, "right") - 1, 0)
+        mean_hz = (points_hz[before] + np.interp(time_s, self.time_s, points_hz)) / 2
+        return cycles[before] + (time_s - self.time_s[before]) * mean_hz
+
+    @cached_property
+    def _integral(self) -> tuple[Floats, Floats]:
+        points_hz = hertz(self.pitch.astype(float))
+        areas = (self.time_s[1:] - self.time_s[:-1]) * (points_hz[1:] + points_hz[:-1]) / 2
+        return points_hz, np.concatenate([[0], areas.cumsum()])
 
     def intensity_at(self, time_s: Floats) -> Floats:
         return np.interp(time_s, self.time_s, self.intensity)

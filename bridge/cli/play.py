@@ -1,0 +1,82 @@
+"""`espressivo play`: a score, on the speakers or a MIDI port."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bridge.cli.options import given, midi_flags, performance_flags, sound_flags
+from bridge.cli.port_options import system_flag
+from bridge.errors import EspressivoError
+
+if TYPE_CHECKING:
+    from bridge.perform.model import Performance
+    from bridge.render.options import Options
+
+WAKE_S = 0.2  # Windows delivers Ctrl-C only between waits
+
+
+@click.command("play")
+@click.argument("score", type=click.Path(path_type=Path))
+@click.option("--from-bar", metavar="N", help="Start at this bar, as numbered in the score.")
+@click.option("--port", metavar="PORT", help="Send MIDI to this port (any part of its name), in place of sound.")
+@click.option("--device", metavar="DEVICE", help="The sound output (its number, or any part of its name).")
+@performance_flags
+@sound_flags
+@midi_flags
+@system_flag
+def command(
+    score: Path, from_bar: str | None, port: str | None, device: str | None, midi_system: str | None, **flags: Any
+) -> None:
+    """Sound a score, from any bar. Ctrl-C stops it.
+
+    Nothing is written. Flags take precedence over the settings in espressivo.toml.
+    """
+    from bridge.live.playback import bar_start_s
+    from bridge.render.pipeline import prepare
+    from bridge.render.setting_values import anchored_flags
+    from bridge.render.settings import options_for
+
+    if port is not None and device is not None:
+        raise click.UsageError("give either --port (MIDI) or --device (sound), not both")
+    options = options_for(score, anchored_flags(given(flags)))
+    performance = prepare(score, options).performance
+    from_s = 0.0 if from_bar is None else bar_start_s(performance, from_bar)
+    for warning in performance.score.warnings:
+        click.echo(f"espressivo: warning: {score}, {warning}", err=True)
+    if not len(performance.notes):
+        raise EspressivoError("the score has no notes to play", score)
+    if port is None:
+        _to_speakers(performance, options, from_s, device)
+    else:
+        _to_port(performance, options, from_s, port, midi_system)
+
+
+def _announce(performance: "Performance", from_s: float) -> None:
+    minutes, seconds = divmod(round(performance.duration_s - from_s), 60)
+    click.echo(f"Playing {performance.score.path.name} ({minutes}:{seconds:02}). Ctrl-C stops.", err=True)
+
+
+def _to_speakers(performance: "Performance", options: "Options", from_s: float, device: str | None) -> None:
+    from bridge.live.playback import Playback, performance_source
+
+    playback = Playback(device)
+    try:
+        playback.play(performance_source(performance, options), from_s)
+        _announce(performance, from_s)
+        while not playback.wait(WAKE_S):
+            pass
+    finally:
+        playback.stop()
+
+
+def _to_port(performance: "Performance", options: "Options", from_s: float, port: str, system: str | None) -> None:
+    from bridge.live.loop import Loop
+    from bridge.live.port_playback import Sequenced
+    from bridge.live.ports import Ports
+    from bridge.perform.midi import midi_events
+
+    machine = Sequenced(midi_events(performance, options.expression_cc, options.mpe), from_s)
+    with Ports("Espressivo Play", destinations=[port], receives=False, system=system) as ports:
+        _announce(performance, from_s)
+        Loop(machine, ports).run(until=lambda: machine.finished)
