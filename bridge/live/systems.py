@@ -1,0 +1,117 @@
+"""The MIDI systems that RtMidi can reach: ALSA, JACK, CoreMIDI and Windows."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from bridge.errors import EspressivoError
+
+# In the order in which they are tried. On Linux, DAWs and PipeWire all see ALSA's ports.
+SYSTEMS = {
+    "coremidi": "API_MACOSX_CORE",
+    "windows": "API_WINDOWS_MM",
+    "alsa": "API_LINUX_ALSA",
+    "jack": "API_UNIX_JACK",
+}
+SYSTEM_VARIABLE = "ESPRESSIVO_MIDI"
+QUEUE_MESSAGES = 8192  # RtMidi drops what does not fit, and a dropped note-off is a stuck note
+_JACK_NO_START_SERVER = 1
+
+
+class System:
+    """A connection to one MIDI system. Close every port that it made before closing it."""
+
+    def __init__(self, name: str) -> None:
+        import rtmidi
+
+        self.name, self.alive = name, True
+        self._api = getattr(rtmidi, SYSTEMS[name])
+        # Listing on clients that live as long as this does: opening one for each look can deadlock JACK.
+        self._listers = [self.client("Espressivo", False), self.client("Espressivo", True)]
+        self._unwatch = _watch_jack(self._lose) if name == "jack" else None
+
+    def client(self, name: str, receives: bool) -> Any:
+        import rtmidi
+
+        if not receives:
+            return rtmidi.MidiOut(self._api, name=name)
+        return rtmidi.MidiIn(self._api, name=name, queue_size_limit=QUEUE_MESSAGES)
+
+    def names(self, receives: bool) -> list[str]:
+        """The ports that we can receive from, or else send to."""
+        return [name or "" for name in self._listers[receives].get_ports()]
+
+    def close(self) -> None:
+        while self._listers:
+            self._listers.pop().delete()
+        if self._unwatch:
+            self._unwatch()
+            self._unwatch = None
+
+    def _lose(self) -> None:
+        self.alive = False
+
+
+def open_system(name: str | None = None) -> System:
+    """The named system, or the one that the environment names, or the first that works."""
+    name = (name or os.environ.get(SYSTEM_VARIABLE, "")).lower()
+    if name and name not in SYSTEMS:
+        raise EspressivoError(f'there is no MIDI system "{name}"; choose from {", ".join(SYSTEMS)}')
+    try:
+        import rtmidi
+    except ImportError as error:
+        raise EspressivoError(f"MIDI ports are not available: python-rtmidi does not load ({error})") from error
+    _silence_libraries()
+    for each in [name] if name else SYSTEMS:
+        if getattr(rtmidi, SYSTEMS[each]) in rtmidi.get_compiled_api() and not _lacks_device(each):
+            with suppress(rtmidi.RtMidiError):
+                return System(each)
+    advice = "; load ALSA's sequencer (sudo modprobe snd-seq) or start JACK" if sys.platform == "linux" else ""
+    raise EspressivoError(
+        f"MIDI ports are not available: {name or 'no MIDI system'} {'does not answer' if name else 'answers'}{advice}"
+    )
+
+
+def _lacks_device(name: str) -> bool:
+    """ALSA prints a complaint of its own if it is asked for a sequencer that is not there."""
+    return name == "alsa" and not os.access("/dev/snd/seq", os.R_OK | os.W_OK)
+
+
+@cache
+def _libjack() -> Any:
+    """The very copy of libjack that RtMidi is linked to, or None."""
+    from rtmidi import _rtmidi
+
+    with suppress(OSError, AttributeError):
+        library = ctypes.CDLL(_rtmidi.__file__)
+        library.jack_client_open.restype = ctypes.c_void_p
+        return library
+    return None
+
+
+def _silence_libraries() -> None:
+    """libjack prints five lines for each failed call. Its handler must not need the GIL, so it is a C no-op."""
+    if jack := _libjack():
+        jack.jack_set_error_function(jack.jack_get_version_string)
+
+
+def _watch_jack(on_loss: Callable[[], None]) -> Callable[[], None] | None:
+    """Call `on_loss` if the server stops, and return what ends the watch.
+
+    RtMidi never notices: it goes on listing the dead server's ports, and then blocks for ever in a send.
+    """
+    jack = _libjack()
+    handle = jack and jack.jack_client_open(b"Espressivo", _JACK_NO_START_SERVER, None)
+    if not handle:
+        return None
+    client, callback = ctypes.c_void_p(handle), ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: on_loss())
+    jack.jack_on_shutdown(client, callback, None)
+
+    def unwatch(_keep_alive: object = callback) -> None:
+        jack.jack_client_close(client)
+
+    return unwatch

@@ -1,0 +1,53 @@
+"""What a stream of MIDI has left sounding, so that it can always be ended."""
+
+NOTE_OFF, NOTE_ON, CONTROL, PROGRAM = 0x80, 0x90, 0xB0, 0xC0
+PEDALS = (64, 66, 67)
+RELEASE_VELOCITY = 64
+
+
+def is_strike(data: bytes) -> bool:
+    return len(data) == 3 and data[0] & 0xF0 == NOTE_ON and data[2] > 0
+
+
+def is_lift(data: bytes) -> bool:
+    return len(data) == 3 and (data[0] & 0xF0 == NOTE_OFF or (data[0] & 0xF0 == NOTE_ON and data[2] == 0))
+
+
+def is_pedal(data: bytes) -> bool:
+    return len(data) == 3 and data[0] & 0xF0 == CONTROL and data[1] in PEDALS
+
+
+class Sounding:
+    """The keys and pedals that are down."""
+
+    def __init__(self) -> None:
+        self._endings: dict[bytes, None] = {}  # the message that would end each, in the order they went down
+
+    def __bool__(self) -> bool:
+        return bool(self._endings)
+
+    def track(self, data: bytes) -> None:
+        if ending := _ending(data):
+            if is_lift(data) or data[2] == 0:
+                self._endings.pop(ending, None)
+            else:
+                self._endings[ending] = None
+
+    def is_ended_by(self, data: bytes) -> bool:
+        return _ending(data) in self._endings and (is_lift(data) or data[2] == 0)
+
+    @property
+    def endings(self) -> list[bytes]:
+        """The messages that would end everything, keys before pedals."""
+        return sorted(self._endings, key=is_pedal)
+
+    def release(self) -> list[bytes]:
+        """The endings, which are then taken as sent."""
+        endings, self._endings = self.endings, {}
+        return endings
+
+
+def _ending(data: bytes) -> bytes | None:
+    if is_strike(data) or is_lift(data):
+        return bytes((NOTE_OFF | data[0] & 0x0F, data[1], RELEASE_VELOCITY))
+    return bytes((data[0], data[1], 0)) if is_pedal(data) else None

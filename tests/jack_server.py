@@ -1,0 +1,71 @@
+"""A private JACK server, for tests and benchmarks that need real MIDI ports.
+
+    from tests.jack_server import jack_server  # noqa: F401 (a fixture)
+
+    def test_it(jack_server):
+        subprocess.Popen([command, "accompany", ...])  # inherits the server's name
+        jack_server.wait_for("Espressivo In")
+
+Use JACK from child processes only: libjack does not survive its server, and pytest should.
+"""
+
+import os
+import shutil
+import subprocess
+import time
+
+import pytest
+
+NAME = f"espressivo-test-{os.getpid()}"
+
+
+class JackServer:
+    def __init__(self, name=NAME, period=128):
+        self.name, self.period, self.process = name, period, None
+        self.environment = {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
+
+    def start(self):
+        arguments = ["jackd", "-n", self.name, "-r", "-S", "-d", "dummy", "-r", "48000", "-p", str(self.period)]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self.process = subprocess.Popen(arguments, env={**os.environ, **self.environment}, **quiet)
+        self.wait_for("system:playback_1")
+
+    def stop(self):
+        if self.process:
+            self.process.terminate()
+            self.process.wait(30)
+            self.process = None
+
+    def ports(self, *flags):
+        done = subprocess.run(
+            ["jack_lsp", *flags], env={**os.environ, **self.environment}, capture_output=True, text=True, timeout=30
+        )
+        return done.stdout.splitlines()
+
+    def wait_for(self, text, timeout_s=60):
+        """The full name of the first port whose name holds `text`, once there is one."""
+        deadline = time.monotonic() + timeout_s
+        while time.monotonic() < deadline:
+            for name in self.ports():
+                if text in name:
+                    return name
+            time.sleep(0.1)
+        raise TimeoutError(f"no JACK port named {text}")
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+@pytest.fixture
+def jack_server(monkeypatch):
+    """A running server, which child processes use unasked."""
+    if not (shutil.which("jackd") and shutil.which("jack_lsp")):
+        pytest.skip("JACK is not installed")
+    with JackServer() as server:
+        for name, value in {**server.environment, "ESPRESSIVO_MIDI": "jack"}.items():
+            monkeypatch.setenv(name, value)
+        yield server
