@@ -45,9 +45,10 @@ def leave_one_out() -> None:
     for name, confusion in confusions.items():
         six, three = training.error_rate(confusion), training.error_rate(training.grouped(confusion))
         print(f"{name:40} six labels {six:.1%}   three groups {three:.1%}")
-    print("\nTrees, all features. Rows are marked, columns decoded.")
-    print_matrix(confusions["trees, all features"], LABEL_NAMES)
-    print_matrix(training.grouped(confusions["trees, all features"]), training.GROUP_NAMES)
+    for name in ("logistic, all features", "trees, all features"):
+        print(f"\n{name}: rows are marked, columns decoded")
+        print_matrix(confusions[name], LABEL_NAMES)
+        print_matrix(training.grouped(confusions[name]), training.GROUP_NAMES)
 
 
 def breaths() -> None:
@@ -75,7 +76,7 @@ def played_notes(path: Path) -> Floats:
     return np.array(notes).T
 
 
-def against_neighbours(values: Floats) -> Floats:
+def against_neighbours(values: np.ndarray) -> Floats:
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
     return values - np.median(windows, axis=1)
 
@@ -130,9 +131,7 @@ def speed(corpus: Path) -> None:
         interpret(score)
         interpreting.append(time.process_time() - start - reading[-1])
     ratio = min(interpreting) / min(reading)
-    print(
-        f"\nInterpreting {len(score.notes)} notes: {1000 * min(interpreting):.0f} ms of CPU, {ratio:.2f} of reading them"
-    )
+    print(f"\nInterpreting {len(score.notes)} notes: {1000 * min(interpreting):.0f} ms, {ratio:.2f} of reading them")
 
 
 def main() -> None:

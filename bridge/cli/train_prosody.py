@@ -27,7 +27,7 @@ FOLDS = 10
     show_default=True,
     help="The model to write, for `render --prosody`.",
 )
-@click.option("--learner", type=click.Choice(["trees", "logistic"]), default="trees", show_default=True)
+@click.option("--learner", type=click.Choice(["logistic", "trees"]), default="logistic", show_default=True)
 @click.option("--own-only", is_flag=True, help="Leave out the melodies that ship with Espressivo.")
 def command(scores: tuple[Path, ...], output: Path, learner: str, own_only: bool) -> None:
     """Learn which notes to stress, from the labels that you set in SCORES or their side files.
@@ -48,7 +48,7 @@ def command(scores: tuple[Path, ...], output: Path, learner: str, own_only: bool
     sources += [f"{len({each.piece for each in own})} of the user's labelled scores"] * bool(own)
     model = replace(training.fit_model(own + shipped, learner), source=" and ".join(sources))
     write_atomically(output, model.as_json())
-    click.echo(f"Trained {learner} on {model.source}.", err=True)
+    click.echo(f"Trained the {learner} model on {model.source}.", err=True)
     confusion = training.held_out_confusion(
         own or shipped, learner, background=shipped if own else (), most_folds=FOLDS
     )

@@ -84,7 +84,7 @@ def _salience(score: Score, grid: Grid, rows: Ints, streams: Ints, bonus: Floats
     shape = (int(streams.max()) + 1, len(grid))
     cells = streams * len(grid) + grid.bars_at(quarter)
 
-    def totals(values: np.ndarray) -> Floats:
+    def totals(values: np.ndarray) -> np.ndarray:
         return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
 
     counts = totals(np.ones(len(rows)))

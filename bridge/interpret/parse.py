@@ -8,6 +8,7 @@ The same rules run in two tiers, so that the parse also decides which of its gro
 within a phrase, and groups of whole phrases. Every array has the bar line as its last axis.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -78,7 +79,7 @@ def _shapes(chart: Chart, bars: int) -> list[Shape]:
     return [Shape(bars, factor) for factor in (1, *FACTORS) if (bars, factor) in chart]
 
 
-def _chart(merits: Merits, longest: int, seeds: dict[Shape, Floats]) -> Chart:
+def _chart(merits: Merits, longest: int, seeds: Mapping[Shape, Floats]) -> Chart:
     """The seeds, and everything that factoring builds from them."""
     chart = {shape: _Entry(merit, np.zeros(merit.shape, np.int8)) for shape, merit in seeds.items()}
     for bars in range(2, min(longest, merits.bars) + 1):

@@ -1,11 +1,10 @@
 """The phrase tree and the phrases, with the user's own phrase starts as constraints."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.columns import Floats
+from bridge.columns import Floats, Ints
 from bridge.interpret.boundaries import section_starts
 from bridge.interpret.grid import EPSILON, Grid
 from bridge.interpret.merits import bound_cuts, likely_cuts, merits_of
@@ -14,8 +13,8 @@ from bridge.interpret.parse import Parse, parse
 from bridge.score.model import Score
 
 PHRASE, PERIOD, SECTION, PIECE = 1, 2, 3, 4
-PERIOD_ODDS = 3.0  # a close as plain as this ends a period, however the phrases are grouped
-GROUP_END_ODDS = -1.0  # and one as faint as this does not, even where a group of phrases ends
+PLAIN_ODDS = 2.5  # a close as plain as this can end a section, or make a period of one phrase
+FAINT_ODDS = -1.0  # one as faint as this ends no more than a phrase, whatever group ends with it
 CLARITY_ODDS = (-3.0, 1.0)  # from a cut that only the count of bars suggests to one that anyone would hear
 RIVAL_BARS = 1.0  # a start of ours this near to one of the user's may give way to it
 
@@ -49,8 +48,7 @@ def find_structure(score: Score, grid: Grid, evidence: Evidence, wishes: Wishes)
     starts = _sounding(score, starts)
     odds = np.interp(starts, evidence.quarter, evidence.odds) if len(evidence.quarter) else np.zeros(len(starts))
     # Levels come from the free parse, so that one phrase start of the user's changes no other ritardando.
-    closes_group = np.isin(starts, list(_period_ends(parsed if wishes.complete else free)))
-    levels = np.where(odds > np.where(closes_group, GROUP_END_ODDS, PERIOD_ODDS), PERIOD, PHRASE)
+    levels = _levels(parsed if wishes.complete else free, starts, odds)
     levels[_nearest(grid, starts, section_starts(score))] = SECTION
     clarity = np.where(np.isin(starts, wishes.starts), 1, np.interp(odds, CLARITY_ODDS, (0, 1)).round(3))
     ends = [*zip(starts.tolist(), levels.tolist(), clarity.tolist(), strict=True), (score.length, PIECE, 1.0)]
@@ -74,15 +72,21 @@ def _sounding(score: Score, starts: Floats) -> Floats:
     return starts[first[(following > 0) & (following < len(score.onsets))]]
 
 
-def _period_ends(parsed: Parse) -> Iterator[float]:
-    """The ends of the groups that are made of several phrases."""
-    phrases = set(map(id, parsed.phrases))
-    groups = [parsed.tree]
-    while groups:
-        group = groups.pop()
-        if id(group) not in phrases:
-            groups += group.children
-            yield group.end
+def _levels(parsed: Parse, starts: Floats, odds: Floats) -> Ints:
+    """How much closes before each start: the tree proposes, and the music must bear it out."""
+    phrases, heights = set(map(id, parsed.phrases)), {}
+
+    def climb(group: Group) -> int:
+        heights[group.end] = height = 0 if id(group) in phrases else 1 + max(map(climb, group.children))
+        return height
+
+    terms = parsed.tree.children if parsed.tree.concatenated else (parsed.tree,)
+    for term in terms:
+        climb(term)
+    height = np.array([heights.get(start, 0) for start in starts.tolist()])
+    plain = odds > PLAIN_ODDS
+    period = ((height > 0) & (odds > FAINT_ODDS)) | (plain & np.isin(starts, [term.end for term in terms]))
+    return np.select([plain & (height > 1), period], [SECTION, PERIOD], PHRASE)
 
 
 def _near(grid: Grid, quarters: Floats, others: Floats, bars: float) -> np.ndarray:

@@ -61,7 +61,7 @@ def songbook_examples() -> list[Example]:
     return examples
 
 
-def fit_model(examples: Sequence[Example], learner: str = "trees", features: Sequence[str] = FEATURES) -> ProsodyModel:
+def fit_model(examples: Sequence[Example], learner: str, features: Sequence[str] = FEATURES) -> ProsodyModel:
     """One conditional for each previous label. A labelled note after an unlabelled one counts a little in each."""
     z = np.concatenate([each.z for each in examples], axis=1)[[FEATURES.index(name) for name in features]].T
     labels = np.concatenate([each.labels for each in examples])
@@ -114,7 +114,7 @@ def _fit_logistic(z: Floats, labels: Ints, weights: Floats) -> Logistic:
 
 def held_out_confusion(
     examples: Sequence[Example],
-    learner: str = "trees",
+    learner: str,
     features: Sequence[str] = FEATURES,
     background: Sequence[Example] = (),
     most_folds: int | None = None,

@@ -21,8 +21,10 @@ WIDTH_IN, SYSTEM_IN, GAP_IN, HEAD_IN, DPI = 16.0, 4.2, 0.65, 1.25, 100
 SYSTEM_NOTES = 170  # of the tune: their labels just stay apart
 MOST_SYSTEMS = 14  # a longer piece is drawn more densely, to keep the picture one that viewers open
 MOST_BAR_NUMBERS = 32
+SHORTEST_REST_S = 0.08  # a curve is drawn on through a shorter gap
 PANELS = {"tree": 0.18, "pitch": 0.46, "intensity": 0.18, "tempo": 0.18}  # shares of a system's height
-MARKERS = ("_", "x", "+", "4", "*", "3")  # the paper's signs, as near as markers come
+MARKERS = ("_", "x", "+", "$→$", "*", "$←$")  # the paper's signs
+STROKES = (1.8, 1.4, 1.4, 0.3, 0.5, 0.6)
 # Okabe and Ito's colours, which stay distinct to colour-blind eyes.
 COLOURS = ("#d55e00", "#0072b2", "#cc79a7", "#777777", "#e69f00", "#009e73")
 TUNE, OTHERS, CURVE, PHRASE = "#111111", "#c4c4c4", "#56b4e9", "#0072b2"
@@ -58,8 +60,8 @@ class _System:
             if len(curve.rows) and (here := self.holds(curve.time_s)).any():
                 times_s = curve.time_s[here]
                 note = np.maximum(np.searchsorted(played.onset_s[curve.rows], times_s + 1e-9) - 1, 0)
-                sounding = times_s <= played.offset_s[curve.rows][note] + 1e-6
-                yield times_s, np.where(sounding, getattr(curve, column)[here], np.nan)
+                rested = np.flatnonzero(times_s[1:] > played.offset_s[curve.rows][note[:-1]] + SHORTEST_REST_S) + 1
+                yield np.insert(times_s, rested, np.nan), np.insert(getattr(curve, column)[here], rested, np.nan)
 
 
 def write_plot(path: Path, interpretation: Interpretation, performance: Performance) -> None:
@@ -99,7 +101,7 @@ def _draw_heading(figure: Any, interpretation: Interpretation, performance: Perf
     figure.text(0.05, 1 - 0.2 / height_in, title, size=14, va="top", parse_math=False)
     figure.text(0.05, 1 - 0.55 / height_in, tree.replace(" + ", "+"), size=8.5, va="top", family="monospace")
     keys = [
-        Line2D([], [], ls="", marker=marker, color=colour, mew=1.5, ms=8, label=name)
+        Line2D([], [], ls="", marker=marker, color=colour, mew=1, ms=9, label=name)
         for marker, colour, name in zip((*MARKERS, "$,$"), (*COLOURS, TUNE), (*LABEL_NAMES, "breath"), strict=True)
     ]
     figure.legend(handles=keys, ncols=len(keys), frameon=False, bbox_to_anchor=(0.99, 1 - 0.1 / height_in))
@@ -179,9 +181,11 @@ def _draw_pitch(axes: Any, system: _System) -> None:
     lift = (high - low) / 16
     firsts = tune[np.unique(played.note[tune], return_index=True)[1]]  # an ornament has one label
     middles_s = np.minimum((played.onset_s + played.offset_s)[firsts] / 2, system.end_s)
-    for label, (marker, colour) in enumerate(zip(MARKERS, COLOURS, strict=True)):
+    for label, (marker, colour, stroke) in enumerate(zip(MARKERS, COLOURS, STROKES, strict=True)):
         chosen = interpretation.label[played.note[firsts]] == label
-        axes.plot(middles_s[chosen], played.pitch[firsts[chosen]] + lift, marker, color=colour, ms=7, mew=1.4)
+        axes.plot(
+            middles_s[chosen], played.pitch[firsts[chosen]] + lift, ls="", marker=marker, color=colour, ms=7, mew=stroke
+        )
     breaths = firsts[interpretation.breath[played.note[firsts]]]
     axes.plot(played.offset_s[breaths], played.pitch[breaths] + 2 * lift, ls="", marker="$,$", color=TUNE)
     keys = [key for key in range(low, high + 1) if key % 12 in ((0,) if high - low > 30 else (0, 4, 7))]
