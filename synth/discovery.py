@@ -5,6 +5,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from synth.errors import SynthError
 
@@ -30,7 +31,7 @@ def _folder_patterns() -> list[tuple[Path, str]]:
     home = Path.home()
     patterns = [(home, folder) for folder in _HOME_FOLDERS]
     if sys.platform == "win32":
-        roots = [Path(os.environ[name]) for name in ("ProgramFiles", "ProgramFiles(x86)") if name in os.environ]
+        roots = [Path(os.environ[name]) for name in ("PROGRAMFILES", "PROGRAMFILES(X86)") if name in os.environ]
         drive = Path(os.environ.get("SYSTEMDRIVE", "C:") + "/")
         return [*patterns, *((root, "MuseScore*/sound") for root in roots), (drive, "soundfonts")]
     if sys.platform == "darwin":
@@ -60,15 +61,29 @@ def is_compressed(font: Path) -> bool:
     """Whether a SoundFont is an SF3, whatever its name says. Refuses a file that is neither kind."""
     try:
         with font.open("rb") as file:
-            head, size = file.read(512), os.fstat(file.fileno()).st_size
+            head = file.read(512)
+            version = head.find(b"ifil") + 8
+            if head[:4] != b"RIFF" or head[8:12] != b"sfbk" or version < 8:
+                raise SynthError("this is not a SoundFont (SF2 or SF3)", font)
+            if not _is_whole(file):
+                raise SynthError("the SoundFont is cut short or damaged; copy or download it again", font)
     except OSError as error:
         raise SynthError(f"the SoundFont cannot be read: {error.strerror or error}", font) from error
-    version = head.find(b"ifil") + 8
-    if head[:4] != b"RIFF" or head[8:12] != b"sfbk" or version < 8:
-        raise SynthError("this is not a SoundFont (SF2 or SF3)", font)
-    if int.from_bytes(head[4:8], "little") + 8 > size:
-        raise SynthError("the SoundFont is cut short; copy or download it again", font)
     return int.from_bytes(head[version : version + 2], "little") >= 3
+
+
+def _is_whole(file: BinaryIO) -> bool:
+    """Whether it has all three of its lists: the header, the samples and the instruments."""
+    place = 12
+    for name in (b"INFO", b"sdta", b"pdta"):
+        file.seek(place)
+        chunk = file.read(12)
+        if chunk[:1] == b"\0":  # only some writers pad a list of odd length
+            chunk, place = chunk[1:] + file.read(1), place + 1
+        if chunk[:4] != b"LIST" or chunk[8:] != name:
+            return False
+        place += 8 + int.from_bytes(chunk[4:8], "little")
+    return place <= file.seek(0, os.SEEK_END)
 
 
 def library_names() -> Iterator[str]:

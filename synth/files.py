@@ -2,6 +2,7 @@
 
 import errno
 import os
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
@@ -14,6 +15,8 @@ from synth.errors import SynthError
 SUBTYPES = {"wav": "PCM_16", "flac": "PCM_16", "ogg": "VORBIS", "mp3": "MPEG_LAYER_III"}
 COMPRESSION = {"flac": 0.3, "ogg": 0.4, "mp3": 0.2}  # 0 to 1: quick for FLAC, and no audible loss for the others
 FULL_SCALE = 32767
+OGG_HEADER_BYTES = 27
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def write_blocks(path: Path, blocks: Iterable[Block], audio_format: str, rate: int = RATE, channels: int = 2) -> None:
@@ -42,6 +45,8 @@ def write_blocks(path: Path, blocks: Iterable[Block], audio_format: str, rate: i
             _check_room(file)
             raise OSError(errno.EIO, getattr(error, "error_string", "the write was cut short")) from error
         _check_room(file)
+        if audio_format == "ogg":
+            _fix_serial(file)
 
 
 def _samples(block: Block, subtype: str) -> np.ndarray:
@@ -56,3 +61,17 @@ def _check_room(file: BinaryIO) -> None:
     size = file.seek(0, os.SEEK_END)
     file.write(b"\0")
     file.truncate(size)
+
+
+def _fix_serial(file: BinaryIO) -> None:
+    """libsndfile gives an Ogg stream a random serial number. With a fixed one, the same sound is the same file."""
+    file.seek(0)
+    while len(head := file.read(OGG_HEADER_BYTES)) == OGG_HEADER_BYTES:
+        segments = file.read(head[-1])
+        page = bytearray(head + segments + file.read(sum(segments)))
+        page[14:18], page[22:26] = b"espr", bytes(4)
+        # Ogg's checksum is zlib's with every bit in the opposite order.
+        checksum = zlib.crc32(page.translate(_MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
+        page[22:26] = checksum.to_bytes(4, "big").translate(_MIRRORED)
+        file.seek(-len(page), os.SEEK_CUR)
+        file.write(page)

@@ -19,7 +19,7 @@ from synth.fluid_tails import TICK_FRAMES, Tails
 from synth.messages import BEND, CHANNEL, CONTROL, FRAME, NOTE_OFF, NOTE_ON, Channel, Sequencer, in_order
 from synth.track import Track
 
-MAX_CHANNELS = 256  # FluidSynth's own limit for one synthesiser
+MAX_CHANNELS = 240  # for one synthesiser: it allows 256, but crashes on a controller for the last
 POLYPHONY = 512  # stereo samples take two voices a note
 GAIN = 1.0  # MuseScore's font is then as loud as the built-in instruments
 DRUM_BANK = 128

@@ -24,6 +24,8 @@ _SIGNATURES = {
     "fluid_voice_get_id": (ctypes.c_uint, _POINTER),
     "fluid_voice_get_channel": (_INT, _POINTER),
     "fluid_voice_is_playing": (_INT, _POINTER),
+    "fluid_voice_is_sustained": (_INT, _POINTER),
+    "fluid_voice_is_sostenuto": (_INT, _POINTER),
     "fluid_voice_is_on": (_INT, _POINTER),
     "fluid_voice_gen_get": (ctypes.c_float, _POINTER, _INT),
     "fluid_voice_gen_incr": (None, _POINTER, _INT, ctypes.c_float),

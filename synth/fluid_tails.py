@@ -44,10 +44,18 @@ class Tails:
     def _sweep(self) -> None:
         fluid = self._fluid
         fluid.fluid_synth_get_voicelist(self._synth, self._voices, len(self._voices), -1)
-        released = (voice for voice in takewhile(bool, self._voices) if not fluid.fluid_voice_is_on(voice))
+        released = (voice for voice in takewhile(bool, self._voices) if not self._is_held(voice))
         notes = [(voice, fluid.fluid_voice_get_id(voice)) for voice in released]
         self._faded_at = {note: self._faded_at.get(note) or self._frame + self._heard_frames(note[0]) for note in notes}
         self._fading = [note for note, frame in self._faded_at.items() if 0 <= self._frame - frame < SWEEP_FRAMES]
+
+    def _is_held(self, voice: int) -> bool:
+        fluid = self._fluid
+        return (
+            fluid.fluid_voice_is_on(voice)
+            or fluid.fluid_voice_is_sustained(voice)
+            or fluid.fluid_voice_is_sostenuto(voice)
+        )
 
     def _heard_frames(self, voice: int) -> float:
         release_s = 2 ** (self._fluid.fluid_voice_gen_get(voice, RELEASE) / 1200)

@@ -30,6 +30,7 @@ STRESSES = {
 FULL_SHAPE_S = 1.0  # a shorter note has time for less swell and fade
 RISE_PER_S, MAX_RISE = 0.6, 0.35  # a forward note grows toward the next
 RECEDE = 0.45  # a receding note lies this far under the end of the one before
+RECEDE_ON = 0.6  # each further one falls by this share of that, so a long run levels out
 PASSING_ABOVE_LAST, PASSING_ABOVE_NEXT = 0.35, 0.15  # it stands out, but the line still moves on
 SETTING_OUT, PHRASE_START = -0.45, -0.65  # the low levels from which a gesture and a phrase begin
 TAPER = 0.45  # an unstressed note of a second or more fades by this much into a silence
@@ -104,6 +105,8 @@ def knots_of(label: Ints, onset_s: Floats, offset_s: Floats, phrase_start: Bools
     time_s[last], time_s[heard], time_s[first] = onset_s + 0.98 * length_s, onset_s + place * length_s, onset_s
 
     afresh = np.append(True, closes[:-1])
+    place_in_line = np.arange(len(label))
+    receded = np.maximum(place_in_line - np.maximum.accumulate(place_in_line * ~receding) - 1, 0)
     linked = ~np.append(True, parted[:-1])
     levels = (
         (np.ones(len(time_s), bool), np.arange(len(time_s)), 0.0, ANCHOR_WEIGHT),
@@ -113,7 +116,7 @@ def knots_of(label: Ints, onset_s: Floats, offset_s: Floats, phrase_start: Bools
     )
     steps = (
         (forward & ~closes, first, np.minimum(RISE_PER_S * length_s, MAX_RISE), SLOPE_WEIGHT),
-        (receding & linked, first - 1, -RECEDE, SHAPE_WEIGHT),
+        (receding & linked, first - 1, -RECEDE * RECEDE_ON**receded, SHAPE_WEIGHT),
         (passing & linked, first - 1, PASSING_ABOVE_LAST, SHAPE_WEIGHT),
         (passing & ~closes, first, -PASSING_ABOVE_NEXT, SLOPE_WEIGHT),
         (stressed, first, swell * room, SHAPE_WEIGHT),

@@ -17,6 +17,11 @@ from bridge.score.model import Family, OrnamentKind
 VIBRATO_STEP_S, PLAIN_STEP_S = 0.016, 0.06  # between a curve's points: ten or more to a cycle of vibrato
 DIP_S = 0.05  # the half-width of psi, the dip that hides an onset; velocities blend over the same time
 KNEE = 0.85  # above this, swells are eased under the top of the scale instead of being cut off
+UNDER_HAIRPIN = 0.3  # the share of prosody that is left there, too little to turn the hairpin round
+LEAST_SWELL, SWELL_FIT = (
+    0.05,
+    (0.55, 1.25),
+)  # a swell of over 5% may be scaled within these bounds, so it is always heard
 SOFTEST = 1 / 127
 
 
@@ -96,15 +101,18 @@ class _Shaper:
         note, age_s = _points(line)
         time_s = onset_s[note] + age_s
 
-        intensity = _blended(notes.velocity[rows] / 127, self._swell(rows, note, time_s), line, joined, note, age_s)
+        velocity = notes.velocity[rows] / 127
+        swell = self.swells.ratio(written[note], self.tempo.quarters_at(time_s))
+        level: Floats = velocity[note] * (_fitted(swell, velocity, note) if self.amount else swell)
         if knots:
-            gain = np.exp(self.amount * self.manner.swell * knots.at(time_s))
-            intensity = _eased(intensity, gain)
-        intensity *= 1 - min(self.amount, 1) * self.manner.dip * np.maximum(*_nearness(line, joined, note, age_s))
+            # A written hairpin has the last word: under one, the prosody is slight, and holds still within a note.
+            marked = self.swells.moves(written)[note]
+            prosody = knots.at(np.where(marked, (onset_s + offset_s)[note] / 2, time_s))
+            level = _eased(
+                level, np.exp(self.amount * self.manner.swell * np.where(marked, UNDER_HAIRPIN, 1) * prosody)
+            )
+        intensity = _through_joins(level, min(self.amount, 1) * self.manner.dip, line, joined, note, age_s)
         return Curve(rows, time_s, line.at(note, age_s), np.clip(intensity, SOFTEST, 1)), offset_s
-
-    def _swell(self, rows: Ints, note: Ints, time_s: Floats) -> Floats:
-        return self.swells.ratio(self.notes.note[rows][note], self.tempo.quarters_at(time_s))
 
 
 def _points(line: PitchLine) -> tuple[Ints, Floats]:
@@ -122,24 +130,27 @@ def _points(line: PitchLine) -> tuple[Ints, Floats]:
     return note[distinct], age_s[distinct]
 
 
+def _fitted(swell: Floats, velocity: Floats, note: Ints) -> Floats:
+    """A style may narrow or widen the written range. Scale each note's swell to arrive at the next one's velocity."""
+    written = np.log(swell[note.searchsorted(np.arange(len(velocity)), "right") - 1])
+    played = np.diff(np.log(velocity), append=np.log(velocity[-1]))
+    agree = (written * played > 0) & (np.abs(written) > LEAST_SWELL)
+    return swell ** np.clip(np.divide(played, written, np.ones(len(velocity)), where=agree), *SWELL_FIT)[note]
+
+
 def _dip_s(line: PitchLine) -> Floats:
     return np.minimum(DIP_S, line.length_s / 3)
 
 
-def _nearness(line: PitchLine, joined: Bools, note: Ints, age_s: Floats) -> tuple[Floats, Floats]:
-    """From 0 to 1: how near each point is to a join with the note before, and with the note after."""
+def _through_joins(level: Floats, dip: float, line: PitchLine, joined: Bools, note: Ints, age_s: Floats) -> Floats:
+    """Where two notes are joined, the level of one gives way to that of the other, under the dip of a_atk."""
     dip_s = _dip_s(line)[note]
-    before, after = (
-        np.cos(np.pi / 2 * np.minimum(away_s / dip_s, 1)) ** 2 for away_s in (age_s, line.length_s[note] - age_s)
+    near_start, near_end = (
+        np.cos(np.pi / 2 * np.minimum(away_s / dip_s, 1)) ** 2 * where[note]
+        for away_s, where in ((age_s, np.roll(joined, 1)), (line.length_s[note] - age_s, joined))
     )
-    return before * np.roll(joined, 1)[note], after * joined[note]
-
-
-def _blended(velocity: Floats, swell: Floats, line: PitchLine, joined: Bools, note: Ints, age_s: Floats) -> Floats:
-    """Each note's own level, which at the end of a joined note gives way to the next one's."""
-    level = velocity[note] * swell
-    next_level = np.roll(level[note.searchsorted(np.arange(len(velocity)))], -1)[note]
-    return level + (next_level - level) * _nearness(line, joined, note, age_s)[1]
+    next_level = np.roll(level[note.searchsorted(np.arange(len(joined)))], -1)[note]
+    return (level + (next_level - level) * near_end) * (1 - dip * np.maximum(near_start, near_end))
 
 
 def _eased(level: Floats, gain: Floats) -> Floats:

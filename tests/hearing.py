@@ -1,0 +1,76 @@
+"""Measure what a listener would hear in a piece of audio."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from synth.audio import BLOCK_FRAMES, RATE, hertz
+from synth.builtin import builtin_blocks
+from synth.discovery import installed_fonts, is_compressed
+from synth.track import Track
+
+
+def track(program, *notes, **options):
+    """Each note is (onset_s, end_s, pitch, velocity)."""
+    onset_s, end_s, pitch, velocity = np.array(notes, float).T
+    return Track(program, onset_s, end_s, pitch, velocity.astype(int), **options)
+
+
+def first(blocks, seconds):
+    frames = round(seconds * RATE)
+    return np.concatenate(list(islice(blocks, -(-frames // BLOCK_FRAMES))))[:frames]
+
+
+def dry(tracks, seconds):
+    return first(builtin_blocks(tracks, 0), seconds)
+
+
+def between(sound, from_s, to_s):
+    return sound[round(from_s * RATE) : round(to_s * RATE)]
+
+
+def level_db(sound):
+    return 10 * np.log10(np.mean(np.square(sound, dtype=float)) + 1e-20)
+
+
+def spectrum(sound, rate=RATE):
+    """Frequencies and power, summed over the channels, with leakage 130 dB down."""
+    window = np.kaiser(len(sound), 17)[:, None]
+    frames = 2 ** int(np.ceil(np.log2(4 * len(sound))))
+    return np.fft.rfftfreq(frames, 1 / rate), (np.abs(np.fft.rfft(sound * window, frames, axis=0)) ** 2).sum(axis=1)
+
+
+def pitch_near(sound, key, reach=1.0, rate=RATE):
+    """The strongest partial within `reach` semitones of a key, as a fractional key."""
+    hz, power = spectrum(sound, rate)
+    peak = np.argmax(power * ((hz > hertz(key - reach)) & (hz < hertz(key + reach))))
+    before, at, after = np.log(power[peak - 1 : peak + 2])
+    return 69 + 12 * np.log2((hz[peak] + hz[1] * (before - after) / (2 * (before - 2 * at + after))) / 440)
+
+
+def band_db(sound, low_hz, high_hz=RATE / 2):
+    """The share of the power that lies in a band."""
+    hz, power = spectrum(sound)
+    return 10 * np.log10(power[(hz >= low_hz) & (hz <= high_hz)].sum() / power.sum() + 1e-20)
+
+
+def centroid_hz(sound):
+    hz, power = spectrum(sound)
+    return float(hz @ power / power.sum())
+
+
+def click_db(sound, above_hz=15_000):
+    """The highest peak above the music's own range, against the highest peak of all: a step leaves one there."""
+    hz = np.fft.rfftfreq(len(sound), 1 / RATE)
+    passed = np.clip((hz - above_hz) / 2000, 0, 1)[:, None] ** 2
+    top = np.fft.irfft(np.fft.rfft(sound, axis=0) * passed, len(sound), axis=0)[200:-200]
+    return 20 * np.log10(np.abs(top).max() / np.abs(sound).max())
+
+
+def small_sf2():
+    """The smallest installed SF2, which loads quickest."""
+    fonts = [font for font in installed_fonts() if not is_compressed(font)]
+    if not fonts:
+        pytest.skip("no SF2 SoundFont is installed")
+    return min(fonts, key=lambda font: font.stat().st_size)

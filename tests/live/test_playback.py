@@ -1,0 +1,194 @@
+"""Playing on real devices. JACK is the sound card and the MIDI system, used from child processes only."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import soundfile
+
+from bridge.live.playback import bar_start_s
+from bridge.live.port_playback import LEAD_IN_S, Sequenced
+from bridge.perform.midi import midi_events
+from bridge.render.options import Options
+from bridge.render.pipeline import prepare
+from bridge.takes.sounding import Sounding, is_strike
+from synth.audio import RATE
+from tests.hearing import between, pitch_near
+from tests.jack_server import jack_server  # noqa: F401
+from tests.notation import direction, tempo, write_score
+
+DOWN, UP = direction('<pedal type="start"/>'), direction('<pedal type="stop"/>')
+PARTS = (
+    ("Violin", 40, f"{tempo(240)} C5:4 | D5:4,~ | D5:2,_ F5:2"),
+    f"{DOWN} C3:4 | G3:4 | A3,grace B3:4 {UP}",
+)
+RECORDER = """
+import sys, jack, numpy as np
+client = jack.Client("recorder")
+ears, midi = [client.inports.register(f"in_{n}") for n in (1, 2)], client.midi_inports.register("midi")
+blocks, messages = [], []
+@client.set_process_callback
+def process(frames):
+    blocks.append(np.stack([ear.get_array() for ear in ears], axis=1))
+    messages.extend(list(bytes(data)) for _, data in midi.incoming_midi_events())
+with client:
+    print("ready", flush=True)
+    sys.stdin.read()
+np.save(sys.argv[1], np.concatenate(blocks))
+print(messages)
+"""
+
+
+@pytest.fixture
+def score(tmp_path):
+    return write_score(tmp_path / "duo.musicxml", *PARTS)
+
+
+@pytest.fixture
+def recording(jack_server, tmp_path):  # noqa: F811
+    """A JACK client, which PortAudio sees as a device. Call this to end it and get its sound and MIDI."""
+    pytest.importorskip("jack")
+    path, pipes = tmp_path / "heard.npy", {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", RECORDER, path], **pipes) as recorder:
+        assert recorder.stdout.readline() == "ready\n"
+
+        def finish():
+            messages = json.loads(recorder.communicate(timeout=30)[0])
+            sound = np.load(path)
+            return sound[np.abs(sound).max(axis=1) > 0], [bytes(message) for message in messages]
+
+        yield finish
+
+
+def python(code, *arguments):
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def run_out(machine, until_s=np.inf):
+    events = machine.advance(0.0)
+    while (due_s := machine.due_s()) is not None and due_s < until_s:
+        events += machine.advance(due_s)
+    return events
+
+
+def test_a_bar_starts_with_its_grace_notes(score):
+    performance = prepare(score, Options(literal=True)).performance
+    assert bar_start_s(performance, 2) == pytest.approx(1)
+    assert bar_start_s(performance, "3") == performance.notes.onset_s[performance.notes.pitch == 57][0]
+
+
+def test_a_start_in_mid_piece_chases_programs_bends_pedal_and_held_notes(score):
+    events = midi_events(prepare(score, Options(style="rules")).performance)
+    from_s = next(time_s for time_s, data in events if is_strike(data) and data[1] == 59)
+    machine = Sequenced(events, from_s)
+    played = run_out(machine)
+    setup = [data for time_s, data in played if time_s < LEAD_IN_S]
+    assert {bytes((0xC0, 40)), bytes((0xB1, 64, 127))} <= set(setup)
+    assert bytes([0xB0, 101, 0, 0xB0, 100, 0, 0xB0, 6, 2]) in b"".join(setup)
+    assert sum(data[0] == 0xE0 for data in setup) == 1
+    assert [data[1] for _, data in played if is_strike(data)] == [74, 59, 77]
+    assert machine.finished
+
+
+@pytest.mark.parametrize("until_s", [0.1, 0.7, 2.0, np.inf])
+def test_stopping_leaves_nothing_sounding_or_bent(score, until_s):
+    machine, sounding = Sequenced(midi_events(prepare(score, Options(style="rules")).performance)), Sounding()
+    events = run_out(machine, until_s) + machine.release(9.0)
+    for _, data in events:
+        sounding.track(data)
+    assert not sounding
+    assert [data for _, data in events if data[0] == 0xE0][-1] == bytes((0xE0, 0, 64))
+
+
+def test_a_missing_bar_device_or_portaudio_gets_one_clear_line(espressivo, score, tmp_path):
+    assert "there is no bar 9; bars run from 1 to 3" in espressivo("play", score, "--from-bar", 9, status=1).stderr
+    assert "sound output" in espressivo("play", score, "--literal", "--device", "no such card", status=1).stderr
+    (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
+    without = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    assert "apt install libportaudio2" in espressivo("play", score, "--literal", status=1, env=without).stderr
+
+
+@pytest.mark.realtime
+def test_play_sounds_a_score_from_a_bar(espressivo, score, recording):
+    espressivo("play", score, "--literal", "--from-bar", 2, "--soundfont", "builtin", "--device", "recorder")
+    sound, _ = recording()
+    assert len(sound) / RATE == pytest.approx(4, abs=0.3)
+    assert pitch_near(between(sound, 0.3, 0.8), 75, reach=3) == pytest.approx(74, abs=0.2)
+    assert pitch_near(between(sound, 1.6, 1.9), 75, reach=3) == pytest.approx(77, abs=0.2)
+
+
+@pytest.mark.realtime
+def test_play_to_a_port_releases_every_note_when_interrupted(command, tmp_path, recording):
+    long = write_score(tmp_path / "long.musicxml", f"{tempo(10)} {DOWN} C3:4 | E3+G3:4 {UP}")
+    arguments = [command, "play", long, "--literal", "--from-bar", "2", "--port", "recorder"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as player:
+        assert "Playing" in player.stderr.readline()
+        time.sleep(1.5)
+        player.send_signal(signal.SIGTERM)
+    messages, sounding = recording()[1], Sounding()
+    for data in messages:
+        sounding.track(data)
+    assert [data[1] for data in messages if is_strike(data)] == [52, 55]
+    assert bytes((0xB0, 64, 127)) in messages
+    assert not sounding
+
+
+@pytest.mark.realtime
+def test_swapping_sources_keeps_the_place_and_leaves_no_gap(recording, tmp_path):
+    ramp = np.arange(20 * RATE) / (40 * RATE) + 0.1  # each sample says what time it is
+    soundfile.write(tmp_path / "a.wav", np.stack([ramp, ramp], axis=1), RATE, "FLOAT")
+    soundfile.write(tmp_path / "b.wav", np.stack([ramp, -ramp], axis=1), RATE, "FLOAT")
+    code = """if True:
+        import sys, time
+        from bridge.live.playback import Playback, file_source
+        playback = Playback("recorder")
+        playback.play(file_source(sys.argv[1] + "/a.wav"), 2.0)
+        for goal_s in (2.5, 3.5):
+            while playback.position_s < goal_s:
+                playback.wait(0.02)
+            playback.swap(file_source(sys.argv[1] + "/b.wav"))
+        playback.stop()
+        assert not playback.playing
+        print(playback.position_s)
+    """
+    stopped_s = float(python(code, tmp_path))
+    sound = recording()[0][:-2048]
+    heard_s = 40 * (sound[:, 0] - 0.1)
+    assert (heard_s[0], heard_s[-1]) == pytest.approx((2, stopped_s), abs=0.1)
+    assert 0 <= np.diff(heard_s).min() + 1e-4 < np.diff(heard_s).max() + 1e-4 < 0.03
+    assert sound[0, 1] > 0 > sound[-1, 1]
+    assert np.abs(np.diff(sound[:, 1])).max() < 0.002
+
+
+@pytest.mark.realtime
+def test_the_live_synthesiser_sounds_on_a_device(recording):
+    code = """if True:
+        import time
+        from bridge.live.speakers import SynthOutput
+        with SynthOutput("builtin", "recorder") as output:
+            output.send(bytes((0x90, 69, 100)))
+            time.sleep(0.6)
+    """
+    python(code)
+    assert pitch_near(between(recording()[0], 0, 0.4), 69) == pytest.approx(69, abs=0.2)
+
+
+@pytest.mark.realtime
+def test_play_says_so_when_the_device_goes(command, tmp_path, jack_server):  # noqa: F811
+    long = write_score(tmp_path / "long.musicxml", f"{tempo(10)} C3:4 | E3:4")
+    arguments = [command, "play", long, "--literal", "--soundfont", "builtin", "--device", "system"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as player:
+        try:
+            assert "Playing" in player.stderr.readline()
+            jack_server.stop()
+            assert "has stopped" in player.communicate(timeout=30)[1]
+            assert player.returncode == 1
+        finally:
+            player.kill()
