@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from bridge.columns import Floats, Ints
 from bridge.interpret.model import Interpretation
 from bridge.score.model import Score
+from bridge.takes.align import Alignment
+from bridge.takes.take import Take
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +20,9 @@ class Example:
     velocity: Floats
     pedal_time_s: Floats  # each move of the sustain pedal
     pedal_value: Ints
+
+
+def example_of(score: Score, interpretation: Interpretation, take: Take, alignment: Alignment) -> Example:
+    played = take.notes
+    onset_s, offset_s, velocity = map(alignment.of_score, (played.onset_s, played.offset_s, played.velocity))
+    return Example(score, interpretation, onset_s, offset_s, velocity, *take.pedal())

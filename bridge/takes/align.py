@@ -12,7 +12,7 @@ from bridge.takes.route import LONGEST_SKIP, Route, find_route
 from bridge.takes.stations import Stations, stations_of
 from bridge.takes.take import Take, TakeNotes
 
-FITS = 0.7  # of the notes; real takes reach 0.8 and more, and a take of another piece about a half
+LEAST_FIT, LEAST_COVERAGE = 0.7, 0.4  # real takes reach 0.8 in both, and a take of another piece about 0.35
 MARGIN = 2  # stations beyond either end of a stretch in which its keys are also looked for
 STRAY_NOTES = 48  # a shorter excursion that comes back to where it left is a flourish, not a jump
 UNISON_S = 0.08  # two players of one pitch strike within this time
@@ -42,7 +42,13 @@ class Alignment:
     @property
     def fits(self) -> bool:
         """Whether this is a take of this score at all."""
-        return self.fit >= FITS
+        return self.fit >= LEAST_FIT and self.coverage >= LEAST_COVERAGE
+
+    def misfit(self, score: Score) -> str:
+        """Why it does not fit, for the user."""
+        if self.fit < LEAST_FIT:
+            return f"does not fit {score.path}: only {self.fit:.0%} of its notes are in the score"
+        return f"does not fit {score.path}: it has only {self.coverage:.0%} of the notes of the bars that it passes"
 
     def of_score(self, column: Floats | Ints) -> Floats:
         """A column of the take, with a row for each score note: NaN where it was not played."""
@@ -99,12 +105,17 @@ def _stretches(route: Route) -> list[slice]:
     """The spans of the take that go straight through the score. Strays within them are moved back in `route`."""
     station, spans = route.station, list[slice]()
     for start, stop in pairwise([*np.flatnonzero(route.jumped).tolist(), len(route.station)]):
-        if len(spans) > 1 and start - (left := spans[-2].stop) < STRAY_NOTES:
-            if 0 <= station[start] - station[left - 1] < LONGEST_SKIP:
-                station[left:start] = station[left - 1]
-                spans[-2:] = [slice(spans[-2].start, stop)]
-                continue
-        spans.append(slice(start, stop))
+        left = spans[-2].stop if len(spans) > 1 else 0
+        brief = left > 0 and start - left < STRAY_NOTES
+        if (
+            brief
+            and 0 <= station[start] - station[left - 1] < LONGEST_SKIP
+            and abs(station[left] - station[start]) > STRAY_NOTES
+        ):
+            station[left:start] = station[left - 1]
+            spans[-2:] = [slice(spans[-2].start, stop)]
+        else:
+            spans.append(slice(start, stop))
     return spans
 
 
@@ -118,7 +129,7 @@ def _match(stations: Stations, played: TakeNotes, station: Ints, span: slice, re
     _, first, key_of = np.unique((of_note * 256 + notes.pitch)[order], return_index=True, return_inverse=True)
     keys = order[first]
     free = notes.has(Mark.GRACE | Mark.ARPEGGIO | Mark.ORNAMENT)
-    due = Due(notes.pitch, of_note, stations.quarter[of_note], notes.staff, free, notes.has(Mark.ORNAMENT)).take(keys)
+    due = Due(notes.pitch, of_note, stations.quarter[of_note], free, notes.has(Mark.ORNAMENT)).take(keys)
     paired = pair(due, played.pitch, played.onset_s, station)
     score_row = result.score_row[span]
     score_row[paired[paired >= 0]] = rows[keys[paired >= 0]]

@@ -1,7 +1,7 @@
 """The second step of aligning: within a stretch played straight through, which key is which note.
 
 The route gives each written note a time at which it is due. The notes of each pitch are then
-paired in order, the times are estimated again from the pairs, and so on a few times.
+paired in order, the times are estimated again from the pairs, and the notes are paired anew.
 """
 
 from bisect import bisect_left
@@ -11,8 +11,8 @@ import numpy as np
 
 from bridge.columns import Bools, Floats, Ints, Table
 
-ROUNDS = 3
-LEEWAY_S, LEEWAY_SHARE = 0.04, 0.2  # a note's usual distance from its due time: this, plus a share of the local step
+ROUNDS = 2  # more change nothing
+LEEWAY_S, LEEWAY_SHARE = 0.05, 0.2  # a note's usual distance from its due time: this, plus a share of the local step
 FREE_LEEWAY = 2.0  # times as much, for grace notes, arpeggios and ornaments
 REACH = 8.0  # in leeways: no key further off is paired
 MATES_SHARE = 0.8  # of a due time that comes from the rest of the chord, not from the chords around
@@ -28,7 +28,6 @@ class Due(Table):
     pitch: Ints
     station: Ints
     quarter: Floats
-    hand: Ints  # a number for each staff
     free: Bools  # has no exact time of its own
     ornament: Bools
 

@@ -1,0 +1,78 @@
+"""`espressivo align`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from bridge.errors import EspressivoError
+
+if TYPE_CHECKING:
+    from bridge.score.model import Score
+    from bridge.takes.align import Alignment
+    from bridge.takes.take import Take
+
+COLUMNS = ("id", "pitch", "onset_s", "offset_s", "velocity", "quarter", "bar", "kind")
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("align")
+@click.argument("score_path", metavar="SCORE", type=_FILE)
+@click.option("--input", "take_path", metavar="TAKE.mid", type=_FILE, required=True, help="What was played.")
+@click.option("--log", metavar="CSV", type=_FILE, help="Write the table here, and not to standard output.")
+def command(score_path: Path, take_path: Path, log: Path | None) -> None:
+    """Match a MIDI take to its score: a row for each played note, with the id of the written one.
+
+    The take may have wrong, missing and extra notes, take or skip repeats, and cover only some bars or staves.
+    """
+    from bridge.files import write_atomically
+    from bridge.perform.table import csv_text
+    from bridge.score.read import read_score
+    from bridge.takes.align import align
+    from bridge.takes.take import read_take
+
+    score, take = read_score(score_path), read_take(take_path)
+    if log and log.exists() and (log.samefile(score_path) or log.samefile(take_path)):
+        raise EspressivoError("the log would replace an input; choose another --log", log)
+    if not len(score.notes):
+        raise EspressivoError("the score has no notes", score_path)
+    alignment = align(score, take)
+    table = csv_text(COLUMNS, _rows(score, take, alignment))
+    if log:
+        write_atomically(log, table)
+    else:
+        click.echo(table, nl=False)
+    click.echo(_summary(score, alignment), err=True)
+    if not alignment.fits:
+        click.echo(f"{take_path}: {alignment.misfit(score)}", err=True)
+
+
+def _rows(score: "Score", take: "Take", alignment: "Alignment") -> Iterator[tuple[object, ...]]:
+    from bridge.perform.table import as_text
+
+    played, rows = take.notes, alignment.score_row.tolist()
+    return zip(
+        [as_text(score.notes.id[row]) if row >= 0 else "" for row in rows],
+        played.pitch.tolist(),
+        played.onset_s.round(5).tolist(),
+        played.offset_s.round(5).tolist(),
+        played.velocity.tolist(),
+        alignment.quarter.round(4).tolist(),
+        [as_text(score.bars[bar].number) for bar in score.bars_at(alignment.quarter)],
+        [
+            "match" if row >= 0 else "ornament" if part else "extra"
+            for row, part in zip(rows, alignment.ornamental, strict=True)
+        ],
+        strict=True,
+    )
+
+
+def _summary(score: "Score", alignment: "Alignment") -> str:
+    matched, ornamental = int((alignment.score_row >= 0).sum()), int(alignment.ornamental.sum())
+    missing = int((alignment.passed & (alignment.take_row < 0)).sum())
+    first, last = (score.bars[bar].number for bar in score.bars_at(alignment.quarter[[0, -1]]))
+    return (
+        f"From bar {first} to bar {last}: {matched} notes matched, {ornamental} more in ornaments, "
+        f"{len(alignment.score_row) - matched - ornamental} wrong or extra, {missing} left out."
+    )
