@@ -56,7 +56,11 @@ def apply_project(document: Document) -> None:
 
 def with_project(score: Score, document: Document) -> Score:
     """For a score from Rosegarden or MIDI: without its empty tracks, and with the two hands of a piano as one part."""
-    return tidy_parts(score, _players(document)) if _made_by(document, "Rosegarden", MIDI_SOURCE) else score
+    if _made_by(document, "Rosegarden", MIDI_SOURCE):
+        return tidy_parts(score, _players(document))
+    # An annotated export that has been through MuseScore is known only by its tempi.
+    passed_on = any(words.text == PROJECT_TEMPO for words in document.root.iter("words"))
+    return tidy_parts(score, [""] * len(document.parts)) if passed_on else score
 
 
 def complete(document: Document, project: Project) -> None:

@@ -27,7 +27,7 @@ _DYNAMIC = re.compile(r"p{1,6}|f{1,6}|m[pf]|s?fp|sf|[sr]?fz|rf")
 _CHORDS = {"": "major", "m": "minor", "7": "dominant", "m7": "minor-seventh", "maj7": "major-seventh"}
 _CHORDS |= {"6": "major-sixth", "m6": "minor-sixth", "9": "dominant-ninth", "dim": "diminished", "aug": "augmented"}
 _CHORDS |= {"dim7": "diminished-seventh", "m7b5": "half-diminished", "sus4": "suspended-fourth"}
-_TRIGGERS = "segment[@track]//property[@name='triggersegmentid']"
+_TRIGGERS = "segment[not(@triggerid)]//property[@name='triggersegmentid']"
 _ALTERS = {"": 0, "#": 1, "b": -1}
 
 
@@ -68,7 +68,7 @@ def project_notation(project: Project, path: Path) -> Element:
 
 
 def _track_events(project: Project, track: Track, path: Path) -> Iterator[_Event]:
-    segments = [each for each in project.root.iterfind("segment") if each.get("track") == track.id]
+    segments = project.root.xpath("segment[@track=$track and not(@triggerid)]", track=track.id)
     starts = sorted(whole(segment.get("start"), 0) for segment in segments)
     for segment in segments:
         events = list(_events(segment))
