@@ -1,0 +1,154 @@
+"""The live morpher on a pair of ports of its own, steered from any thread or by OSC."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, Self
+
+from bridge.errors import EspressivoError
+from bridge.live.loop import Loop
+from bridge.live.osc import Arguments, OscListener
+from bridge.live.ports import Ports, Say, say_on_stderr
+from bridge.morph.intention import trajectory_of
+from bridge.morph.space import DEFAULT_SPACE, Point, Space
+from bridge.morph.steering import AXES, Steering
+from bridge.morph.stream import MOST_LOOK_AHEAD_S, Morpher
+from bridge.morph.trajectory import Trajectory
+from bridge.score.model import Score
+from bridge.takes.events import Event
+
+PORT_NAME = "Espressivo Morph"
+OSC_PORT = 7744
+OSC_ROOT = "/espressivo/"
+KEPT_WARNINGS = 5
+
+
+def osc_point(steering: Steering, address: str, arguments: Arguments) -> Point | None:
+    """Where an OSC message puts the point, if it is one that does."""
+    name = address.removeprefix(OSC_ROOT) if address.startswith(OSC_ROOT) else ""
+    numbers = [each for each in arguments if not isinstance(each, str) and math.isfinite(each)]
+    if name == "xy" and len(numbers) == len(arguments) == 2:
+        return Point.within(*numbers)
+    if name in AXES and len(numbers) == len(arguments) == 1:
+        return Point.within(*steering.point._replace(**{name: numbers[0]}))
+    if name == "intention" and len(arguments) == 1:
+        return steering.space.preset(str(arguments[0]))
+    return None
+
+
+class MorphPorts:
+    """Starts playing at once, in a thread of its own, unless `started` is false and the caller will `run` it."""
+
+    def __init__(
+        self,
+        space: Space = DEFAULT_SPACE,
+        look_ahead_s: float = 0.0,
+        osc_port: int | None = None,
+        on_change: Callable[[], None] | None = None,
+        *,
+        steering: Steering | None = None,
+        score: Score | None = None,
+        sources: Sequence[str] = (),
+        destinations: Sequence[str] = (),
+        system: str | None = None,
+        say: Say = say_on_stderr,
+        started: bool = True,
+    ) -> None:
+        self._steering, self._score, self._say = steering or Steering(space), score, say
+        self._warnings: deque[str] = deque(maxlen=KEPT_WARNINGS)
+        self._morpher = Morpher(self._steering, _checked_look_ahead(look_ahead_s), score)
+        self._ports = Ports(PORT_NAME, sources, destinations, system=system, say=self._warn)
+        self._loop = Loop(self._morpher, self._ports, say=self._warn)
+        self._osc: OscListener | None = None
+        self._steering.on_change = on_change or self._steering.on_change
+        if osc_port is not None:
+            try:
+                self._osc = OscListener(osc_port, self._hear_osc)
+            except EspressivoError as error:
+                self._warn(f"{error}; the point still moves by MIDI")
+        if started:
+            self._loop.start()
+
+    def run(self) -> None:
+        """Play in this thread until a signal comes."""
+        self._loop.run()
+
+    def set_point(self, x: float, y: float) -> None:
+        if not all(isinstance(each, int | float) and math.isfinite(each) for each in (x, y)):
+            raise EspressivoError("x and y should be numbers from -1 to 1")
+        self._steer(lambda: self._steering.set_point(Point(x, y)))
+
+    def set_intention(self, intention: str) -> None:
+        self.follow(trajectory_of(intention, self._steering.space, self._score))
+
+    def follow(self, trajectory: Trajectory) -> None:
+        self._steer(lambda: self._steering.follow(trajectory, self._score))
+
+    def learn(self, axis: str | None) -> None:
+        self._steer(lambda: self._steering.learn(axis))
+
+    def set_look_ahead(self, seconds: float) -> None:
+        self._morpher.delay.look_ahead_s = _checked_look_ahead(seconds)
+        self._steering.on_change()
+
+    def state(self) -> dict[str, Any]:
+        steering, space, point = self._steering, self._steering.space, self._steering.point
+        return {
+            "x": point.x,
+            "y": point.y,
+            "preset": next((name for name in space.names if space.preset(name) == point), None),
+            "presets": {name: list(each) for name, each in space.presets.items()},
+            "following": steering.following,
+            "learning": steering.learning,
+            "controllers": dict(steering.controllers),
+            "look_ahead_s": self._morpher.delay.look_ahead_s,
+            "sounding": self._morpher.outbox.sounding,
+            "input": next(iter(self._ports.inputs), None),
+            "output": next(iter(self._ports.outputs), None),
+            "osc_port": self._osc.port if self._osc else None,
+            "warnings": list(self._warnings),
+        }
+
+    def panic(self) -> None:
+        self._loop.panic()
+
+    def close(self) -> None:
+        if osc := self._osc:
+            self._osc = None
+            osc.close()
+        self._loop.stop()
+        self._loop.panic()
+        self._ports.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _steer(self, action: Callable[[], None]) -> None:
+        def act(now_s: float) -> list[Event]:
+            action()
+            return self._morpher.recolour(now_s)
+
+        self._loop.act(act)
+
+    def _hear_osc(self, address: str, arguments: Arguments) -> None:
+        if (point := osc_point(self._steering, address, arguments)) is not None:
+            self.set_point(*point)
+        elif address == f"{OSC_ROOT}panic":
+            self.panic()
+        elif address == f"{OSC_ROOT}learn" and len(arguments) == 1:
+            with suppress(EspressivoError):
+                self.learn(str(arguments[0]))
+
+    def _warn(self, message: str) -> None:
+        self._warnings.append(message)
+        self._say(message)
+
+
+def _checked_look_ahead(seconds: float) -> float:
+    if not (isinstance(seconds, int | float) and 0 <= seconds <= MOST_LOOK_AHEAD_S):
+        raise EspressivoError(f"the look-ahead should be from 0 to {MOST_LOOK_AHEAD_S:g} seconds")
+    return float(seconds)

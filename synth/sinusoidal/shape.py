@@ -1,0 +1,134 @@
+"""A note's new course in time: three zones stretched apart (Canazza et al. 2004, equation 4), and its envelope."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synth.audio import Floats
+from synth.sinusoidal.cues import Contour, Cues, Note, contour, steps_s
+
+ATTACK_ROOM = 0.6  # of a note, the most that its attack may take
+DAMPING_DB, DAMPING_S = 30.0, 0.045  # a micropause that was not there is made by a release this deep and this quick
+LATE_APEX = 0.8  # of the note: an accent later than this would be cut off by the release
+DEEPEST_TRIANGLE = 0.85  # its foot keeps the rest, so that no part of the note vanishes
+MOST_CORRECTION = 2.0  # that measuring the result may put on the attack's stretch, or on the level
+ROUNDS = 6  # of measuring and correcting; the cues pull on one another
+CLOSE_ENOUGH = 0.005  # the summed relative error at which the rounds stop
+_DEPTHS = np.linspace(-DEEPEST_TRIANGLE, DEEPEST_TRIANGLE, 19)
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """What the note before still has to play when this one starts."""
+
+    length_s: float
+    time_s: Floats
+    level: Floats
+
+    def share(self, time_s: Floats) -> Floats:
+        """How far the amplitudes have gone over to the new note."""
+        return np.clip(time_s / self.length_s, 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Times count from the note's onset."""
+
+    note: Note
+    ioi_s: float
+    length_s: float  # past `ioi_s`, the note overlaps the next
+    attack_stretch: float
+    level: float
+    depth: float = 0.0  # of the triangle: above 0 its apex is late, below 0 it is on the attack
+
+    @property
+    def _old_length_s(self) -> float:
+        return self.note.cues.legato * self.note.cues.ioi_s
+
+    @property
+    def _attacks_s(self) -> tuple[float, float]:
+        old_s = min(self.note.cues.attack_s, ATTACK_ROOM * self._old_length_s)
+        return old_s, min(self.attack_stretch * old_s, ATTACK_ROOM * self.length_s)
+
+    def source_s(self, time_s: Floats) -> Floats:
+        """Where in the recorded note each moment is read from."""
+        old_attack_s, attack_s = self._attacks_s
+        new = [0, attack_s, self.length_s, max(self.ioi_s, self.length_s + 1e-9)]
+        return np.interp(time_s, new, [0, old_attack_s, self._old_length_s, self.note.cues.ioi_s])
+
+    def gain(self, time_s: Floats) -> Floats:
+        return self.level * self.triangles(time_s, np.array([self.depth]))[0] * self._damping(time_s)
+
+    def triangles(self, time_s: Floats, depths: Floats) -> Floats:
+        late, early = (
+            np.interp(time_s, [0, apex_s, self.length_s], [foot, 1, 0])
+            for apex_s, foot in ((LATE_APEX * min(self.length_s, self.ioi_s), 0), (self._attacks_s[1], 1))
+        )
+        return 1 - np.abs(depths)[:, None] * (1 - np.where(depths[:, None] > 0, late, early))
+
+    def _damping(self, time_s: Floats) -> Floats | float:
+        """Quietens a micropause by as much as it is longer than the recorded one can fill."""
+        pause_s, old = self.ioi_s - self.length_s, self.note.cues
+        filled_s = (1 - old.legato) * max(self.ioi_s, old.ioi_s)
+        if pause_s <= filled_s + 1e-6:
+            return 1.0
+        released = 1 - np.exp(-np.maximum(time_s - self.length_s, 0) / DAMPING_S)
+        return 10 ** (-DAMPING_DB * (1 - filled_s / pause_s) * released / 20)
+
+    def envelope(self, time_s: Floats) -> Floats:
+        return self.gain(time_s) * np.interp(self.source_s(time_s), self.note.time_s, self.note.level)
+
+
+def shape_for(note: Note, wanted: Cues, overlap: Overlap | None) -> Shape:
+    """The stretches, triangle and level with which the note will measure as wanted."""
+    first = Shape(
+        note,
+        wanted.ioi_s,
+        length_s=wanted.legato * wanted.ioi_s,
+        attack_stretch=wanted.attack_s / note.cues.attack_s,
+        level=(wanted.intensity / note.cues.intensity) ** 2,
+    )
+    time_s = steps_s(wanted.ioi_s)
+    own = overlap.share(time_s) if overlap else 1.0
+    carried = (1 - own) * np.interp(time_s, overlap.time_s, overlap.level) if overlap else 0.0
+    shape, tried = first, []
+    for _ in range(ROUNDS):
+        measured = contour(carried + own * shape.envelope(time_s), wanted.ioi_s)
+        tried.append((_error(measured, wanted, slurred=overlap is not None), shape))
+        if tried[-1][0] < CLOSE_ENOUGH:
+            break
+        shape = _corrected(shape, first, measured, wanted, slurred=overlap is not None)
+        shape = replace(shape, depth=_depth(shape, time_s, carried, own, wanted))
+        rms = contour(carried + own * shape.envelope(time_s), wanted.ioi_s).rms
+        shape = replace(shape, level=_near(shape.level * wanted.intensity**2 / rms, first.level, MOST_CORRECTION**2))
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _error(measured: Contour, wanted: Cues, slurred: bool) -> float:
+    length_s = min(wanted.legato, 1) * wanted.ioi_s
+    ratios = [measured.length_s / length_s, measured.rms**0.5 / wanted.intensity, measured.centroid / wanted.centroid]
+    attack = 0 if slurred else abs(np.log(measured.attack_s / wanted.attack_s))  # a slurred note has none
+    return float(np.abs(np.log(ratios)).sum() + attack / 2)
+
+
+def _corrected(shape: Shape, first: Shape, measured: Contour, wanted: Cues, slurred: bool) -> Shape:
+    length_s, stretch = shape.length_s, shape.attack_stretch
+    if wanted.legato < 1:
+        length_s = min(max(length_s + first.length_s - measured.length_s, first.length_s / 2), wanted.ioi_s)
+    if not slurred:
+        stretch = _near(stretch * wanted.attack_s / measured.attack_s, first.attack_stretch, MOST_CORRECTION)
+    return replace(shape, length_s=length_s, attack_stretch=stretch)
+
+
+def _depth(shape: Shape, time_s: Floats, carried: Floats | float, own: Floats | float, wanted: Cues) -> float:
+    """The triangle that puts the centre of the note's energy where it is wanted."""
+    plain = own * replace(shape, depth=0.0).envelope(time_s)
+    length_s = min(wanted.legato, 1) * wanted.ioi_s
+    within = time_s <= max(length_s, time_s[0])
+    energies = (carried + plain * shape.triangles(time_s, _DEPTHS))[:, within] ** 2
+    centroids = energies @ time_s[within] / energies.sum(axis=1) / length_s
+    return float(np.interp(wanted.centroid, np.maximum.accumulate(centroids), _DEPTHS))
+
+
+def _near(value: float, middle: float, factor: float) -> float:
+    return min(max(value, middle / factor), middle * factor)
