@@ -53,7 +53,17 @@ def command(
         return int(outcome.error is not None)
     from bridge.render.pool import cores
 
+    _voice_doubts(paths)
     return _report_library(run_jobs(jobs, processes or cores(), scheduler), len(jobs), structure)
+
+
+def _voice_doubts(paths: Iterable[Path]) -> None:
+    from bridge.render.folders import folders_within
+    from bridge.render.setting_doubts import doubts_about
+
+    for folder in (folder for path in paths for folder in folders_within(path.absolute())):
+        for doubt in doubts_about(folder):
+            click.echo(f"espressivo: warning: {doubt}", err=True)
 
 
 def _report(job: "Job", outcome: "Outcome", structure: bool) -> None:

@@ -1,5 +1,6 @@
 """The scores of the watched folders: which there are, what each depends on, and which need a job."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 
 from bridge.daemon.renders import Renders
 from bridge.daemon.saves import Saves
+from bridge.daemon.state import State
 from bridge.errors import EspressivoError
 from bridge.render.folders import folders_within, may_be_score, scores_in, stem_key
 from bridge.render.jobs import Job
@@ -17,8 +19,10 @@ from bridge.render.options import Options
 from bridge.render.pipeline import companions
 from bridge.render.pool import URGENT_CALLS
 from bridge.render.records import stamp, sweep_partials
+from bridge.render.setting_doubts import doubts_about
 from bridge.render.settings import SETTINGS_FILE, Settings
 
+_log = logging.getLogger(__name__)
 SLICE = 25  # scores looked at between two looks for a fresh save: a few milliseconds
 _NS_PER_S = 10**9
 
@@ -45,6 +49,7 @@ class Catalogue:
         self.saves = Saves()
         self._seen: dict[Path, dict[Path, _Seen]] = defaultdict(dict)  # by folder, then by score
         self._chores: dict[Path, Iterator[None]] = {}
+        self._doubted: dict[Path, tuple[int, int]] = {}  # the stamps of the settings that were last checked
         above = {folder / SETTINGS_FILE for root in roots for folder in root.parents}
         self._unreported = {path: stamp(path) for path in above}  # inputs for which no events come
 
@@ -93,13 +98,21 @@ class Catalogue:
                 del seen[score]
                 self._renders.drop(score)
         for score, entry in wanted.items():
-            # Where dates are in whole seconds, two saves can have the same stamp.
-            unsure = saved and (entry.stamps.get(score) or (0, 0))[1] % _NS_PER_S == 0
-            if stem_key(score.name) not in being_saved and (entry != seen.get(score) or unsure or score == forced):
+            needed = entry != seen.get(score) or self._needs_again(entry, saved, score == forced)
+            if needed and stem_key(score.name) not in being_saved:
                 seen[score] = entry
                 self._start(entry, urgent=saved or score == forced, saved=saved)
         if not seen:
             del self._seen[folder]
+
+    def _needs_again(self, entry: _Seen, saved: bool, forced: bool) -> bool:
+        """Whether a score gets a new job although its files look as they did."""
+        state = self._renders.state(entry.job.score)
+        if forced:
+            return state not in (State.RENDERING, State.FINISHING)
+        # A survey may have put this very save into the backlog; and dates in whole seconds can hide a save.
+        _, date_ns = entry.stamps.get(entry.job.score) or (0, 0)
+        return saved and (state is State.WAITING or date_ns % _NS_PER_S == 0)
 
     def _start(self, entry: _Seen, urgent: bool, saved: bool) -> None:
         if entry.fault:
@@ -141,9 +154,16 @@ class Catalogue:
             if not folder.is_dir():
                 yield from self._survey_folder(folder)
 
+    def _voice_doubts(self, folder: Path) -> None:
+        if (now := stamp(folder / SETTINGS_FILE)) and now != self._doubted.get(folder):
+            self._doubted[folder] = now
+            for doubt in doubts_about(folder):
+                _log.warning("warning: %s", doubt)
+
     def _survey_folder(self, folder: Path) -> Iterator[None]:
         stems = sorted({stem_key(score.name) for score in (*scores_in(folder), *self._seen.get(folder, ()))})
         sweep_partials(out_folder(folder, self._roots, self._out))
+        self._voice_doubts(folder)
         yield
         for start in range(0, len(stems), SLICE):
             self.review(folder, set(stems[start : start + SLICE]))

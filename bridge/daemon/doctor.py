@@ -14,6 +14,7 @@ from bridge.daemon.log import log_path
 from bridge.errors import EspressivoError
 from bridge.render.audio import Finding, sound_findings
 from bridge.render.folders import OUTPUT_FOLDER, folders_within, scores_in
+from bridge.render.setting_doubts import doubts_about
 from bridge.render.settings import Settings
 from bridge.score.musescore import VARIABLE, find_musescores
 
@@ -32,12 +33,14 @@ def machine_findings() -> Iterator[Finding]:
 
 def folder_findings(root: Path) -> Iterator[Finding]:
     """Whether the scores in a folder could be rendered, as far as can be told without reading them."""
-    settings, count, faults = Settings(), 0, {}
+    settings, count = Settings(), 0
+    faults: dict[str, None] = {}
     for folder in folders_within(root):
         scores = scores_in(folder)
+        faults.update(dict.fromkeys(doubts_about(folder.absolute())))
         try:
             count += sum(not settings.skips(score) for score in scores)
-            faults.update(dict.fromkeys(_missing_files(folder, settings)))
+            settings.files(folder.resolve())
             if scores:
                 _try_writing(folder / OUTPUT_FOLDER if (folder / OUTPUT_FOLDER).exists() else folder)
         except EspressivoError as error:
@@ -47,14 +50,6 @@ def folder_findings(root: Path) -> Iterator[Finding]:
     if free < LOW_DISK_BYTES:
         yield Finding("Folder", False, f'{root}: the disk is nearly full; make room, or set format = "mp3"')
     yield from (Finding("Folder", False, fault) for fault in faults)
-
-
-def _missing_files(folder: Path, settings: Settings) -> Iterator[str]:
-    for file in settings.files(folder.resolve()):
-        for table in (file.general, *file.entries.values()):
-            for field, value in table.items():
-                if isinstance(value, str) and Path(value).is_absolute() and not Path(value).is_file():
-                    yield f"{file.path}, {field}: there is no file {value}"
 
 
 def _try_writing(folder: Path) -> None:
@@ -69,6 +64,15 @@ def _speakers() -> Iterator[Finding]:
     from bridge.live.speakers import speakers_finding
 
     yield speakers_finding()
+
+
+def _ports() -> Iterator[Finding]:
+    from bridge.live.ports import list_ports
+
+    ports = list_ports()
+    yield Finding(
+        "MIDI", True, f"{ports.system}: {len(ports.sources)} ports to hear, {len(ports.destinations)} to play to"
+    )
 
 
 def _editors() -> Iterator[Finding]:
@@ -97,6 +101,7 @@ def _daemon() -> Iterator[Finding]:
 _LOOKS: dict[str, Callable[[], Iterable[Finding]]] = {
     "SoundFont": sound_findings,
     "Speakers": _speakers,
+    "MIDI": _ports,
     "MuseScore": _editors,
     "Dask": _extras,
     "Daemon": _daemon,

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -78,6 +79,11 @@ class Renders:
         if run := self._runs.get(score):
             self._answer(self._supersede(run.job), self._board.update(score, State.GONE))
             del self._runs[score]
+            with suppress(OSError):
+                run.job.error_note.unlink()
+
+    def state(self, score: Path) -> State:
+        return state.state if (state := self._board.get(score)) else State.GONE
 
     def await_end(self, score: Path, waiter: Future[ScoreState]) -> None:
         """Settle `waiter` when the score's newest job ends."""

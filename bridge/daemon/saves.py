@@ -45,16 +45,17 @@ class Saves:
         return min((save.due_s for save in self._pending.values()), default=float("inf"))
 
     def take(self, now_s: float) -> tuple[list[Path], list[Path]]:
-        """The files that are ready or gone, oldest first, and those just found to be half written."""
+        """The files that are ready or gone, oldest first, and those just found to need a wait."""
         ready, unfinished = [], []
         for path, save in self._pending.items():
             if save.due_s <= now_s and not save.inspected:
                 save.inspected, whole = True, is_whole(path)
                 if whole is False:
                     save.due_s = save.last_event_s + PATIENCE_S
-                    unfinished.append(path)
                 elif whole is None and not save.closed:
                     save.due_s = save.last_event_s + QUIET_S
+                if save.due_s > now_s:
+                    unfinished.append(path)
             if save.due_s <= now_s:
                 ready.append(path)
         for path in ready:

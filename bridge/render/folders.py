@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from bridge.files import decode
+from bridge.score.foreign import MIDI_SUFFIXES, MUSESCORE_SUFFIXES
 from bridge.score.musescore import find_musescores
 from bridge.score.read import SCORE_SUFFIXES
 
 OUTPUT_FOLDER = "espressivo"
 XML_SUFFIXES = (".musicxml", ".mxl", ".xml")
 PROJECT_SUFFIXES = (".mscz", ".mscx", ".rg")
-MIDI_SUFFIXES = (".mid", ".midi")
 _PRECEDENCE = (*XML_SUFFIXES, *PROJECT_SUFFIXES)
 _OUR_ENDINGS = (".expressive.mid", ".annotated.musicxml")
 # Hidden files (MuseScore's backups and macOS's "._" files among them), and editors' locks and drafts.
@@ -78,7 +78,7 @@ def _choose(files: Iterable[Path]) -> dict[Path, str]:
     # A project and its exports are one piece, and the last saved speaks for it.
     if projects := [file for file in files if file.suffix.lower() in PROJECT_SUFFIXES]:
         exports = [file for file in files if file.suffix.lower() in XML_SUFFIXES]
-        unreadable = exports and projects[0].suffix.lower() != ".rg" and not find_musescores()
+        unreadable = exports and projects[0].suffix.lower() in MUSESCORE_SUFFIXES and not find_musescores()
         newest = max(exports if unreadable else [*exports, projects[0]], key=_saved_ns)
         files = [newest, *(file for file in files if file not in (*exports, projects[0]))]
     return {file: file.name if index else file.stem for index, file in enumerate(files)}

@@ -28,7 +28,7 @@ class Record:
 
 
 def record_path(out: Path, name: str) -> Path:
-    return out / f".{name}.json"
+    return out / f".{name}.espressivo.json"
 
 
 def read_record(path: Path) -> Record:

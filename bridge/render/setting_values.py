@@ -39,7 +39,9 @@ def _anchored(field: str, value: Any, folder: Path) -> Any:
     path = folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 (an unknown ~name is no error here)
     is_point = field == "intention" and "," in value and not path.suffix[1:].isalpha()
     looks_like_file = field in _ALWAYS_FILES or path.parent != folder or bool(path.suffix)
-    return str(path) if looks_like_file and not is_point else value
+    if looks_like_file and not is_point:
+        return str(path)
+    return value.lower() if field == "style" else value
 
 
 def _field(key: str, value: Any) -> str:

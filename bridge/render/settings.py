@@ -18,6 +18,7 @@ SETTINGS_FILE = "espressivo.toml"
 VERSION = 1
 # What a musician most likely meant by a line that TOML refuses.
 _HINTS = (
+    ("\u00a0", "this line has a non-breaking space; type its spaces again"),
     (r"[“”‘’„]", 'use straight quotes, as in "rules"'),
     (r"=\s*\d+,\d+", "write numbers with a point, as in 1.5"),
     (r'"[^"]*\\', "write a path with / in place of \\, or between single quotes"),

@@ -15,7 +15,9 @@ BUILTIN = {"soundfont": "builtin"}
 def in_audio(score):
     """Wait until a score's audio is being written, and return the unfinished file."""
     until((score.parent / "espressivo" / f"{score.stem}.annotated.musicxml").exists)
-    return until(lambda: partials(score.parent))[0]
+    partial = until(lambda: partials(score.parent))[0]
+    until(lambda: partial.stat().st_size > 1000)
+    return partial
 
 
 def test_a_newer_save_supersedes_running_audio(start, folder):
@@ -34,6 +36,14 @@ def test_long_audio_on_every_worker_does_not_hold_up_a_fresh_save(start, folder)
         reaches(daemon, save(score, LONG), "finishing")
     reaches(daemon, save(folder / "fresh.musicxml", "A4:1"), "ready")
     assert not any(daemon.score(score).state == "ready" for score in long)
+
+
+def test_a_folder_deleted_mid_render_stays_deleted(start, folder):
+    daemon, score = start(BUILTIN), save(folder / "act" / "song.musicxml", LONG)
+    worker = writer_of(in_audio(score))
+    shutil.rmtree(score.parent)
+    until(lambda: not daemon.scores() and not is_alive(worker))
+    assert not score.parent.exists()
 
 
 def test_a_killed_worker_is_replaced_and_its_job_done_again(start, folder):

@@ -76,6 +76,10 @@ def test_a_bad_score_keeps_the_last_good_outputs_and_stops_nothing(start, folder
     save(score)
     reaches(daemon, score, "ready", error=None)
     assert not note.exists()
+    score.write_text("")
+    until(note.exists)
+    score.unlink()
+    until(lambda: not note.exists())
 
 
 def test_files_that_are_no_scores_are_passed_over_quietly(start, folder):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from bridge.errors import EspressivoError
 from bridge.render.options import Options
+from bridge.render.setting_doubts import doubts_about
 from bridge.render.settings import Settings, options_for
 
 SAMPLE = Path(__file__).parent.parent / "fixtures" / "formats" / "settings-1.toml"
@@ -96,6 +97,12 @@ def test_a_mistake_is_named_with_its_place(tmp_path, text, message):
     with pytest.raises(EspressivoError, match=message) as caught:
         options(tmp_path, text)
     assert caught.value.file == tmp_path / "espressivo.toml"
+
+
+def test_an_entry_that_matches_no_score_is_doubted(tmp_path):
+    (tmp_path / "Étude.mxl").touch()
+    options(tmp_path, '[scores."étude"]\nmpe = true\n[scores.Etude]\nmpe = true')
+    assert doubts_about(tmp_path) == [f'{tmp_path / "espressivo.toml"}: no score matches the entry "Etude"']
 
 
 WORDS = [
