@@ -1,5 +1,6 @@
 """The computer's sound output, through PortAudio."""
 
+import atexit
 import threading
 import time
 from types import ModuleType
@@ -14,6 +15,7 @@ from synth.audio import RATE, Block, silence
 from synth.live import STEP_FRAMES, LiveSynth
 
 LIVE_LATENCY_S = 0.02  # the least that Python keeps filled without gaps
+LONGEST_LATENCY_S = 1.0  # PortAudio reports a day for some JACK clients
 POLL_S = 0.002
 STALL_S = 3.0  # a device that takes nothing for this long has gone
 RING_OUT_S = 0.4  # on closing, released notes are given this long to fade
@@ -63,6 +65,7 @@ class Speakers:
     def __init__(self, device: Device, latency_s: float) -> None:
         sounddevice, found = sounddevice_module(), _output_device(device)
         self._name, self._error = found["name"], sounddevice.PortAudioError
+        self._stalled = False
         self._channels = min(found["max_output_channels"], 2)
         for self.rate in (RATE, round(found["default_samplerate"])):
             try:
@@ -75,7 +78,8 @@ class Speakers:
                 cause = error.args[0]
         else:
             raise EspressivoError(f"the sound output '{self._name}' cannot be opened: {cause}")
-        self.latency_s = max(float(self._stream.latency), latency_s)
+        reported_s = float(self._stream.latency)
+        self.latency_s = reported_s if latency_s < reported_s < LONGEST_LATENCY_S else latency_s
 
     def write(self, block: Block) -> None:
         """Wait for room, rather than block in PortAudio, which never returns if the device goes."""
@@ -87,6 +91,7 @@ class Speakers:
                     self._stream.write(block[:room])
                     block, polls = block[room:], 0
                 elif (polls := polls + 1) * POLL_S > STALL_S:
+                    self._stalled = True
                     raise EspressivoError(f"the sound output '{self._name}' has stopped")
                 else:
                     time.sleep(POLL_S)
@@ -98,7 +103,11 @@ class Speakers:
         self.write(silence(round(2 * self.latency_s * self.rate)))
 
     def close(self) -> None:
-        self._stream.close(ignore_errors=True)
+        if self._stalled:
+            # PortAudio would wait for ever for the stream to empty, both here and when Python exits.
+            atexit.unregister(sounddevice_module()._exit_handler)
+        else:
+            self._stream.close(ignore_errors=True)
 
 
 class SynthOutput:
