@@ -29,6 +29,17 @@ class Duplex(Output, Protocol):
     def mend(self) -> bool: ...
 
 
+class Recorder:
+    """An output that keeps what is sent to it, timed from the moment it was made."""
+
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self._origin = time.perf_counter()
+
+    def send(self, data: bytes) -> None:
+        self.events.append(Event(time.perf_counter() - self._origin, data))
+
+
 class Loop:
     """Runs a machine on ports, which the caller opens and closes. Every method may be called from any thread."""
 
@@ -133,9 +144,9 @@ class Loop:
 
     def _send(self, events: Sequence[Event]) -> None:
         for _, data in events:
+            self._sounding.track(data)
             for output in self._outputs:
                 output.send(data)
-            self._sounding.track(data)
             self._active_s = self.now_s()
             self._echoes.sent(self._active_s, data)
 

@@ -1,0 +1,124 @@
+"""The accompaniment as a list of things to send, each tied to a place in the piece and not to a time."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.columns import Bools, Floats
+from bridge.perform.midi import midi_events
+from bridge.perform.midi_channels import plan_channels
+from bridge.perform.model import UNWRITTEN, Performance
+from bridge.perform.realise import SHIFT_SHARE
+from bridge.perform.timing import sounding_ends, swung
+from bridge.takes.sounding import CONTROL, is_lift, is_pedal, is_strike
+
+ON_THE_BEAT_S = 0.03  # a grace note that starts no earlier than this belongs to the chord
+LEGATO_GAP_S, LEGATO_GAP_SHARE = 0.04, 0.08  # a note that ends within both together of its written end is held to it
+PARAMETER_CONTROLLERS = (6, 38, 100, 101)  # these mean something only in their order
+
+
+class Note(NamedTuple):
+    id: str
+    quarter: float
+    channel: int
+    pitch: int
+    velocity: int
+    delay_s: float  # after the first note of its chord
+    length_s: float  # as rendered
+    end: float  # the place at which it ends
+    held: bool  # until that place comes, however long the soloist takes
+
+
+class Cue(NamedTuple):
+    place: float
+    control: bytes  # sent as it is; empty for a note
+    note: Note | None
+
+
+@dataclass(frozen=True, eq=False)
+class Cues:
+    setup: list[bytes]  # programs, volumes and bend ranges
+    items: list[Cue]  # by place; controls before notes
+    note_places: list[float]  # the distinct places at which notes start
+    controls: list[tuple[list[float], list[bytes]]]  # the places and messages of each controller
+
+    def first_at(self, place: float) -> int:
+        return bisect_left(self.items, place, key=lambda cue: cue.place)
+
+    def state_at(self, place: float) -> list[bytes]:
+        """What brings a synthesiser to the state that it would be in, had we played up to here."""
+        latest = [own[max(bisect_left(places, place) - 1, 0)] for places, own in self.controls if places[0] < place]
+        return self.setup + latest
+
+
+def cues_of(performance: Performance, solo: Bools, quarters: Floats, places: Floats, expression_cc: int) -> Cues:
+    """`quarters` is the composite rhythm, and `places` says when each of its events is expected."""
+    ours = _without(performance, solo)
+    if not len(ours.notes):
+        return Cues([], [], [], [])
+    notes, starts_s = _notes(ours, quarters, places)
+    events = [e for e in midi_events(ours, expression_cc) if not (is_strike(e.data) or is_lift(e.data))]
+    setup = [data for time_s, data in events if time_s == 0 and not is_pedal(data)]
+    events = [event for event in events if event.time_s > 0 or is_pedal(event.data)]
+    # A microsecond early, so that a program or a bend stays ahead of the note that it is for.
+    at = np.interp([event.time_s - 1e-6 for event in events], starts_s, places)
+    following = np.minimum(np.searchsorted(places, at), len(places) - 1)
+    at = np.where(places[following] - at < 1e-4, places[following], at).tolist()
+    controls: dict[bytes, tuple[list[float], list[bytes]]] = defaultdict(lambda: ([], []))
+    for place, (_, data) in zip(at, events, strict=True):
+        if data[0] & 0xF0 != CONTROL or data[1] not in PARAMETER_CONTROLLERS:
+            own = controls[data[: 2 if data[0] & 0xF0 == CONTROL else 1]]
+            own[0].append(place)
+            own[1].append(data)
+    items = [*(Cue(place, event.data, None) for place, event in zip(at, events, strict=True)), *notes]
+    items.sort(key=lambda cue: cue.place)
+    return Cues(setup, items, sorted({cue.place for cue in notes}), list(controls.values()))
+
+
+def _without(performance: Performance, solo: Bools) -> Performance:
+    kept = ~np.append(solo, False)[performance.notes.note]
+    new_row = np.cumsum(kept) - 1
+    curves = [replace(c, rows=new_row[c.rows[kept[c.rows]]]) for c in performance.curves if kept[c.rows].any()]
+    return replace(performance, notes=performance.notes.take(kept), curves=tuple(curves))
+
+
+def _notes(ours: Performance, quarters: Floats, places: Floats) -> tuple[list[Cue], Floats]:
+    """The cues of the notes, and the rendered time at which each event of the composite rhythm starts."""
+    played, score = ours.notes, ours.score
+    beats_s = ours.tempo.seconds_at(swung(score, quarters))
+    event = np.minimum(np.searchsorted(quarters, played.quarter - 1e-9), len(quarters) - 1)
+    grace = np.append(score.notes.grace, 0)[played.note]
+    in_chord = np.abs(quarters[event] - played.quarter) < 1e-9
+    in_chord &= (grace == 0) | (np.abs(played.onset_s - beats_s[event]) < ON_THE_BEAT_S)
+    starts_s = np.full(len(quarters), np.inf)
+    np.minimum.at(starts_s, event[in_chord], played.onset_s[in_chord])
+    room_s = SHIFT_SHARE * np.diff(beats_s, prepend=beats_s[0] - 1, append=np.inf)
+    starts_s = np.where(np.isinf(starts_s), beats_s, starts_s).clip(beats_s - room_s[:-1], beats_s + room_s[1:])
+    at = np.where(in_chord, places[event], np.interp(played.onset_s, starts_s, places))
+    delay_s = np.where(in_chord, np.maximum(played.onset_s - starts_s[event], 0), 0)
+    ends = np.append(sounding_ends(score), 0)[played.note]
+    ends_s = ours.tempo.seconds_at(swung(score, ends))
+    held = ends_s - played.offset_s < LEGATO_GAP_S + LEGATO_GAP_SHARE * (ends_s - played.onset_s)
+    held &= in_chord & (grace == 0) & ~np.isin(played.note, [UNWRITTEN, *score.ornaments])
+    nearest = np.minimum(np.searchsorted(quarters, ends - 1e-6), len(quarters) - 1)
+    ends = np.where(quarters[nearest] - ends < 1e-6, quarters[nearest], ends)
+    end = np.where(held, np.interp(ends, quarters, places), np.interp(played.offset_s, starts_s, places))
+    channel = np.zeros(len(played), int)
+    for each in plan_channels(ours):
+        channel[each.rows] = each.number
+    columns = (
+        np.append(score.notes.id, "")[played.note],
+        played.quarter,
+        channel,
+        played.pitch.clip(0, 127),
+        played.velocity,
+        delay_s,
+        played.offset_s - played.onset_s,
+        end,
+        held,
+    )
+    notes = map(Note._make, zip(*(column.tolist() for column in columns), strict=True))
+    return [Cue(place, b"", note) for place, note in zip(at.tolist(), notes, strict=True)], starts_s

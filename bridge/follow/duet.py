@@ -1,0 +1,95 @@
+"""The MIDI follower and the accompanist, joined into one machine."""
+
+import numpy as np
+
+from bridge.follow.accompanist import Accompanist
+from bridge.follow.follower import Follower, Position
+from bridge.follow.steps import steps_of
+from bridge.perform.model import UNWRITTEN
+from bridge.takes.events import Event
+from bridge.takes.sounding import is_lift, is_pedal, is_strike
+
+SUSTAIN = 64
+CUE_S = 1.0  # a key with nothing after it for this long asks for the introduction
+OVER_S = 3.0  # this long after the last note, the piece is ready to be played again
+LONGEST_JUDGED_S = 1.5  # the length of a longer note says little about articulation
+
+
+class Duet:
+    """With `start_s`, an introduction begins then; without, at a cue: one key, or a pedal."""
+
+    def __init__(self, accompanist: Accompanist, start_s: float | None = None) -> None:
+        self.accompanist, chart = accompanist, accompanist.chart
+        score, played = chart.performance.score, chart.performance.notes
+        steps = steps_of(score, chart.solo.notes(score), lambda at: np.interp(at, chart.quarters, chart.places))
+        self._first_step = steps.first_from(accompanist.from_quarter)
+        self._follower = Follower(steps, self._first_step)
+        plain = played.take(~np.isin(played.note, [UNWRITTEN, *score.ornaments]))
+        touches = zip(plain.velocity.tolist(), (plain.offset_s - plain.onset_s).tolist(), strict=True)
+        self._rendered = dict(zip(plain.note.tolist(), touches, strict=True))  # velocity and length, by score row
+        self._start_s = start_s
+        self._step: int | None = None
+        self._down: dict[int, tuple[float, int, int | None]] = {}  # for each key: when, its step, its score row
+        self._pedalled, self._struck_s = False, 0.0
+
+    def hear(self, event: Event) -> list[Event]:
+        now_s, data = event
+        if now_s > self._struck_s + OVER_S and self.accompanist.finished and not self._down:
+            self.release(now_s)
+        if is_strike(data):
+            return self._strike(now_s, data[1], data[2])
+        if is_lift(data):
+            return self._lift(now_s, data[1])
+        if is_pedal(data):
+            self._pedalled = data[2] >= 64 if data[1] == SUSTAIN else self._pedalled
+            if data[2] >= 64 and self.accompanist.has_introduction:
+                return self.accompanist.start(now_s)
+        return []
+
+    def due_s(self) -> float | None:
+        return self.accompanist.due_s() if self._start_s is None else self._start_s
+
+    def advance(self, now_s: float) -> list[Event]:
+        if self._start_s is not None and now_s >= self._start_s:
+            self._start_s = None
+            return self.accompanist.start(now_s)
+        return self.accompanist.advance(now_s)
+
+    def release(self, now_s: float) -> list[Event]:
+        self._follower.reset(self._first_step)
+        self._down.clear()
+        self._start_s = self._step = None
+        return self.accompanist.release(now_s)
+
+    def _strike(self, now_s: float, key: int, velocity: int) -> list[Event]:
+        accompanist, onset_s = self.accompanist, now_s - self.accompanist.latency_s
+        position, self._struck_s = self._follower.hear(onset_s, key), now_s
+        if accompanist.has_introduction and (position is None or position.step == self._first_step):
+            self._start_s = now_s + CUE_S
+            return []
+        if position is None:
+            return []
+        self._start_s = None
+        self._down[key] = (onset_s, position.step, position.row)
+        if position.row in self._rendered:
+            accompanist.touch(loudness=velocity / self._rendered[position.row][0])
+        return self._report(now_s, position) if position.step != self._step else []
+
+    def _report(self, now_s: float, position: Position) -> list[Event]:
+        steps, step = self._follower.steps, position.step
+        self._step = step
+        if steps.grace[step] and steps.quarter[step] in steps.quarter[step + 1 : step + 2]:
+            return []
+        self.accompanist.holding = True
+        return self.accompanist.observe(now_s, steps.quarter[step], position.began_s)
+
+    def _lift(self, now_s: float, key: int) -> list[Event]:
+        accompanist = self.accompanist
+        if (down := self._down.pop(key, None)) is None:
+            return []
+        onset_s, _, row = down
+        if row in self._rendered and not self._pedalled and self._rendered[row][1] < LONGEST_JUDGED_S:
+            accompanist.touch(length=(now_s - accompanist.latency_s - onset_s) / self._rendered[row][1])
+        if accompanist.holding and not any(step == self._step for _, step, _ in self._down.values()):
+            return accompanist.let_go(now_s)
+        return []

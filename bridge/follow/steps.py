@@ -1,0 +1,113 @@
+"""The follower's view of a part: a step for each chord or grace note, in plain lists for speed."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bridge.columns import Bools, Floats, Ints
+from bridge.perform.graces import GRACE_S, GRACE_SHARE
+from bridge.score.model import Mark, OrnamentKind, Score
+
+FORK_STEPS = 3  # a repeat is also considered this many steps early, in case its last notes are missed
+MAX_FORKS = 4  # a song of twenty verses needs only the nearest few
+TREMOLOS = (OrnamentKind.TREMOLO, OrnamentKind.TREMOLO_FIRST, OrnamentKind.TREMOLO_SECOND)
+NO_KEYS: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    quarter: list[float]
+    time_s: list[float]  # when each is expected, in a performance at the expected tempo
+    grace: list[bool]
+    loose: list[bool]  # its notes may be spread out
+    bar_start: list[bool]  # the first step of its bar
+    rows: list[dict[int, int]]  # for each key, its row of the score's notes
+    ornament_keys: list[frozenset[int]]  # keys that an ornament may add here
+    forks: dict[int, list[int]]  # other playings of the same written step, which go on differently
+    by_key: list[list[int]]  # for each key, the steps that hold it
+
+    def __len__(self) -> int:
+        return len(self.quarter)
+
+    def first_from(self, quarter: float) -> int:
+        return bisect_left(self.quarter, quarter - 1e-6)
+
+
+def steps_of(score: Score, chosen: Bools, seconds_at: Callable[[Floats], Floats]) -> Steps:
+    notes, rows = score.notes, np.flatnonzero(chosen)
+    rows = rows[np.lexsort((-notes.grace[rows], notes.tick[rows]))]
+    opens = np.append(True, (np.diff(notes.tick[rows]) != 0) | (np.diff(notes.grace[rows]) != 0))
+    firsts, step_of = rows[opens], np.cumsum(opens) - 1
+    keys: list[dict[int, int]] = [{} for _ in firsts]
+    for step, pitch, row in zip(step_of.tolist(), notes.pitch[rows].clip(0, 127).tolist(), rows.tolist(), strict=True):
+        keys[step].setdefault(pitch, row)
+    by_key: list[list[int]] = [[] for _ in range(128)]
+    for step, own in enumerate(keys):
+        for pitch in own:
+            by_key[pitch].append(step)
+    quarters, graces = notes.quarter[firsts], notes.grace[firsts]
+    loose = np.logical_or.reduceat(notes.has(Mark.ARPEGGIO | Mark.ORNAMENT)[rows], np.flatnonzero(opens))
+    return Steps(
+        quarter=quarters.tolist(),
+        time_s=_with_graces(seconds_at(quarters), graces).tolist(),
+        grace=(graces > 0).tolist(),
+        loose=(loose | (graces > 0) | np.append(False, graces[:-1] > 0)).tolist(),
+        bar_start=(np.diff(notes.bar[firsts], prepend=-1) != 0).tolist(),
+        rows=keys,
+        ornament_keys=_ornament_keys(score, chosen, quarters),
+        forks=_forks(score, firsts),
+        by_key=by_key,
+    )
+
+
+def _with_graces(beat_s: Floats, graces: Ints) -> Floats:
+    first = np.searchsorted(beat_s, beat_s)
+    room_s = np.where(first > 0, beat_s - beat_s[first - 1], np.inf)
+    return beat_s - graces * np.minimum(GRACE_S, GRACE_SHARE * room_s / np.maximum(graces[first], 1))
+
+
+def _ornament_keys(score: Score, chosen: Bools, quarters: Floats) -> list[frozenset[int]]:
+    notes, keys = score.notes, [NO_KEYS] * len(quarters)
+    for row, ornament in score.ornaments.items():
+        if not chosen[row]:
+            continue
+        pitch, start, length = int(notes.pitch[row]), notes.quarter[row], notes.length[row]
+        if ornament.kind in TREMOLOS:
+            own = {pitch}
+            # The two halves of a two-note tremolo alternate for the length of both.
+            start -= length * (ornament.kind is OrnamentKind.TREMOLO_SECOND)
+            length *= 1 if ornament.kind is OrnamentKind.TREMOLO else 2
+        elif ornament.kind in (OrnamentKind.GLISSANDO, OrnamentKind.SLIDE):
+            own = set(range(pitch + min(ornament.above, 0), pitch + max(ornament.above, 0) + 1))
+        else:
+            own = set(range(pitch - 2, pitch + 3))  # players disagree with the key signature about neighbours
+        for step in range(*np.searchsorted(quarters, (start - 1e-6, start + max(length - 1e-6, 1e-6)))):
+            keys[step] = keys[step] | own
+    return keys
+
+
+def _forks(score: Score, firsts: Ints) -> dict[int, list[int]]:
+    notes, bars = score.notes, score.notes.bar[firsts]
+    measures = np.array([bar.measure for bar in score.bars])[bars]
+    offsets = (notes.quarter[firsts] - score.bar_quarters[bars]).round(5)
+    places = list(zip(measures.tolist(), offsets.tolist(), notes.grace[firsts].tolist(), strict=True))
+    playings = defaultdict(list)
+    for step, place in enumerate(places):
+        playings[place].append(step)
+    forks = {}
+    for twins in (each for each in playings.values() if len(each) > 1):
+        ways = defaultdict(list)
+        for step in twins:
+            ways[tuple(places[step + 1 : step + 1 + FORK_STEPS])].append(step)
+        for way, own in ways.items() if len(ways) > 1 else ():
+            for step in own:
+                others = [_next_or_last(theirs, step) for other, theirs in ways.items() if other != way]
+                forks[step] = sorted(others, key=lambda twin: abs(twin - step))[:MAX_FORKS]
+    return forks
+
+
+def _next_or_last(steps: list[int], after: int) -> int:
+    return next((step for step in steps if step > after), steps[-1])

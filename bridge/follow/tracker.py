@@ -1,0 +1,47 @@
+"""The follower as a machine that only reports where the player is."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bridge.errors import EspressivoError
+from bridge.follow.follower import Follower
+from bridge.follow.solo import Solo
+from bridge.follow.steps import steps_of
+from bridge.perform.model import Performance
+from bridge.perform.timing import swung
+from bridge.takes.events import Event
+from bridge.takes.sounding import is_strike
+
+Report = Callable[[float, int | None], None]  # the time, and a row of the score's notes (None before the piece starts)
+
+
+class Tracker:
+    """Reports, for each struck key, a note at the position where the follower then stands."""
+
+    def __init__(self, performance: Performance, solo: Solo | None, report: Report, from_quarter: float = 0.0) -> None:
+        score = performance.score
+        if not len(score.notes):
+            raise EspressivoError("the score has no notes to follow", score.path)
+        rows = solo.notes(score) if solo else np.ones(len(score.notes), bool)
+        self._steps = steps_of(score, rows, lambda quarters: performance.tempo.seconds_at(swung(score, quarters)))
+        self._follower = Follower(self._steps, self._steps.first_from(from_quarter))
+        self._report = report
+
+    def hear(self, event: Event) -> list[Event]:
+        if is_strike(event.data):
+            position = self._follower.hear(event.time_s, event.data[1])
+            row = position.row if position else None
+            if position and row is None:
+                row = next(iter(self._steps.rows[position.step].values()))
+            self._report(event.time_s, row)
+        return []
+
+    def due_s(self) -> float | None:
+        return None
+
+    def advance(self, now_s: float) -> list[Event]:
+        return []
+
+    def release(self, now_s: float) -> list[Event]:
+        return []

@@ -1,0 +1,68 @@
+"""What a user chooses about being accompanied, and the accompanist that this makes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bridge.errors import EspressivoError
+from bridge.follow.accompanist import Accompanist, OnOnset
+from bridge.follow.chart import Chart, make_chart
+from bridge.follow.hands import Sounded
+from bridge.follow.rehearsals import Rehearsals
+from bridge.follow.solo import find_solo
+from bridge.live.ports import Say
+from bridge.perform.model import Performance
+from bridge.render.options import Options
+
+MAX_LATENCY_S = 1.0  # no ensemble survives more
+
+
+@dataclass(frozen=True)
+class Choice:
+    score: Path
+    solo: str  # PART[:STAFF]
+    from_bar: str | None = None  # as printed
+    lead: float = 0.0  # 0 follows, 1 leads
+    latency_s: float = 0.0
+    clock: bool = False  # send MIDI clock and song position
+    thru: bool = False  # send the soloist's notes too
+    keep: bool = False  # store live takes as rehearsals
+    rehearsals: Path | None = None  # their folder, if not the user's own
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.lead <= 1:
+            raise EspressivoError(f"lead must be from 0 (follow) to 1 (lead), not {self.lead}")
+        if not 0 <= self.latency_s <= MAX_LATENCY_S:
+            raise EspressivoError(
+                f"the input latency must be from 0 to {MAX_LATENCY_S:g} seconds, not {self.latency_s}"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Readied:
+    """A choice, checked against its score, with the rehearsals learned."""
+
+    choice: Choice
+    options: Options
+    chart: Chart
+    rehearsals: Rehearsals
+    takes_used: int
+    from_quarter: float
+
+    def accompanist(
+        self, on_note: Callable[[Sounded], None] | None = None, on_onset: OnOnset | None = None
+    ) -> Accompanist:
+        choice = self.choice
+        return Accompanist(
+            self.chart, choice.lead, choice.latency_s, self.from_quarter, choice.clock, on_note, on_onset
+        )
+
+
+def ready(choice: Choice, performance: Performance, options: Options, warn: Say) -> Readied:
+    score = performance.score
+    solo = find_solo(score, choice.solo)
+    from_quarter = 0.0 if choice.from_bar is None else score.find_bar(choice.from_bar).quarter
+    rehearsals = Rehearsals(score, solo, choice.rehearsals, warn)
+    takes = rehearsals.recent()
+    chart = make_chart(performance, solo, takes, options.expression_cc)
+    return Readied(choice, options, chart, rehearsals, len(takes), from_quarter)
