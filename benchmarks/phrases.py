@@ -60,6 +60,10 @@ class Piece:
         evidence, wishes = Evidence(self.tune.quarter, odds, self.likeness), Wishes(np.zeros(0), np.zeros(0), False)
         return np.array([each.quarter for each in find_structure(self.score, self.grid, evidence, wishes)[1][1:]])
 
+    def every_four_bars(self) -> Floats:
+        onsets = np.searchsorted(self.score.onsets, self.grid.lines[4:-1:4])
+        return self.score.onsets[np.unique(onsets[onsets < len(self.score.onsets)])]
+
     def agreement(self, found: Floats, tolerance: float = 1.0) -> Floats:
         """F-score, precision and recall, within so many quarters."""
         distance = np.abs(found[:, None] - self.starts)
@@ -125,7 +129,7 @@ def main() -> None:
         report(f"{name}: shipped", pieces, [piece.found(boundaries.fitted_weights()) for piece in pieces])
         if pieces[0].group in without:
             report(f"{name}: cross-validated", pieces, [piece.found(without[piece.group]) for piece in pieces])
-        report(f"{name}: every four bars", pieces, [piece.grid.lines[4:-1:4] for piece in pieces])
+        report(f"{name}: every four bars", pieces, [piece.every_four_bars() for piece in pieces])
 
 
 if __name__ == "__main__":

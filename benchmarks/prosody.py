@@ -6,6 +6,7 @@ python -m benchmarks.prosody [CORPUS]
 import argparse
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from difflib import SequenceMatcher
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from bridge.interpret.interpret import interpret
 from bridge.interpret.model import LABEL_NAMES, STRESSES, Label
 from bridge.interpret.songbook import read_songbook
 from bridge.score.metre import metric_strength
-from bridge.score.model import Score
+from bridge.score.model import Overrides, Score
 from bridge.score.read import read_score
 
 NEIGHBOURS = 8  # on each side: a note is loud or long against these, so written dynamics and tempi drop out
@@ -121,6 +122,26 @@ def players(corpus: Path) -> None:
             )
 
 
+def ripples(corpus: Path) -> None:
+    """What else changes when the user sets one label, or moves the notes of one bar."""
+    random, others, reaches = np.random.default_rng(0), [], []
+    for path in sorted([*corpus.glob("mozart/*/score.mxl"), *corpus.glob("songs/*/score.*")]):
+        score = read_score(path)
+        notes, free = score.notes, interpret(score)
+        for row in random.choice(np.flatnonzero(free.lead), 4):
+            name = LABEL_NAMES[(free.label[row] + random.integers(1, len(Label))) % len(Label)]
+            bound = interpret(score, Overrides(labels={notes.id[row]: name}))
+            others.append(((bound.label != free.label) & (notes.id != notes.id[row])).any())
+            moved = (notes.bar == notes.bar[row]) * random.integers(-2, 3, len(notes))
+            edited = interpret(replace(score, notes=replace(notes, pitch=notes.pitch + moved)))
+            starts = {each.quarter for each in free.phrases} ^ {each.quarter for each in edited.phrases}
+            changed = score.bars_at(np.array([*starts, *notes.quarter[edited.label != free.label]]))
+            reaches.append(np.abs(changed - notes.bar[row]).max(initial=0))
+    print(f"\nOf {len(others)} labels set at random, {np.mean(others):.0%} change a neighbour's")
+    for bars in (4, 8, 16):
+        print(f"One-bar edits that are felt over {bars} bars off: {np.mean(np.array(reaches) > bars):.1%}")
+
+
 def speed(corpus: Path) -> None:
     path = corpus / "piano" / "dev" / "Chopin_Ballades_1" / "score.mxl"
     reading, interpreting = [], []
@@ -141,6 +162,7 @@ def main() -> None:
     leave_one_out()
     breaths()
     players(corpus)
+    ripples(corpus)
     speed(corpus)
 
 

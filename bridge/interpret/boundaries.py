@@ -19,9 +19,11 @@ from bridge.score.model import Mark, Score
 
 WEIGHTS = Path(__file__).parent / "data" / "boundaries.json"
 ECHO_BARS = (1, 2, 3, 4)  # how far off a restatement is listened for, and so how far an edit reaches
+SEQUENCE_SHARE = 0.7  # of a restatement that is still heard when it is transposed
 
 SECTION_ODDS = 4.0  # a double bar, a repeat sign or a jump nearly always starts a phrase
-HOLD_ODDS = 6.0  # and a fermata ends one
+PICKUP_SHARE = 0.7  # of that, for an upbeat that is written before the double bar
+HOLD_ODDS = 6.0  # a fermata ends a phrase, unless it holds up a passing note
 BREATH_ODDS = 1.5  # a breath mark may also fall within a phrase
 PUNCTUATION_ODDS = 1.5  # so may a comma
 MID_WORD_ODDS = -3.0  # a phrase does not start within a melisma
@@ -30,6 +32,7 @@ SLUR_END_ODDS = 0.3  # classical slurs are far shorter than phrases
 TEMPO_ODDS = 1.0  # "a tempo" and new tempi come with new phrases
 CADENCE_ODDS = 1.0  # the bass has just gone from dominant to tonic
 SILENCE_ODDS = 0.7  # every part has stopped
+ACCOMPANIED_RATIO = 1.5  # notes to each of the tune's, over the last two bars, from which there is an ensemble
 
 
 @cache
@@ -116,7 +119,8 @@ def _echo_cues(tune: Melody) -> dict[str, np.ndarray]:
             target = tune.place + direction * bars
             other = np.minimum(np.searchsorted(tune.place, target - EPSILON), len(tune) - 1)
             in_time = (np.abs(tune.place[other] - target) < EPSILON) & (np.abs(span[other] - span) < EPSILON)
-            match = in_time * ((np.abs(step[other] - step) <= 1) * 0.7 + (tune.pitch[other] == tune.pitch) * 0.3)
+            same_step, same_pitch = np.abs(step[other] - step) <= 1, tune.pitch[other] == tune.pitch
+            match = in_time * (SEQUENCE_SHARE * same_step + (1 - SEQUENCE_SHARE) * same_pitch)
             ahead = window_means(match, notes, last) * (match > 0)
             onsets.append(np.maximum(ahead - window_means(match, first, notes), 0) * ahead)
             whole.append(np.minimum(ahead, shifted(match, -1)))
@@ -152,10 +156,12 @@ def section_starts(score: Score) -> Floats:
 
 
 def _opens_section(score: Score, grid: Grid, tune: Melody) -> Floats:
-    """1 for the first note of a section, and a little less for the notes that may be its pickup."""
+    """1 for the first note of a section, and a little less for a note after a gap that may be its pickup."""
     starts = section_starts(score)
     following = np.append(grid.in_bars(starts), np.inf)[np.searchsorted(starts, tune.quarter + EPSILON)]
-    return np.maximum(_first_from(tune, starts), 0.7 * (following - tune.place < 0.5 + EPSILON))
+    after_gap = (shifted(tune.rest, -1) > 0) | (shifted(tune.span_s, -1) > tune.span_s + EPSILON)
+    pickup = after_gap & (following - tune.place < 0.5 + EPSILON)
+    return np.maximum(_first_from(tune, starts), PICKUP_SHARE * pickup)
 
 
 def _ensemble_odds(score: Score, harmony: Harmony, tune: Melody) -> Floats:
@@ -164,7 +170,7 @@ def _ensemble_odds(score: Score, harmony: Harmony, tune: Melody) -> Floats:
     sounding_until = np.maximum.accumulate(notes.quarter + notes.length)
     earlier = np.searchsorted(notes.quarter, tune.quarter - EPSILON)
     first = np.searchsorted(tune.place, tune.place - 2)
-    accompanied = earlier - earlier[first] > 1.5 * (np.arange(len(tune)) - first)
+    accompanied = earlier - earlier[first] > ACCOMPANIED_RATIO * (np.arange(len(tune)) - first)
     silence = sounding_until[np.maximum(earlier - 1, 0)] < tune.quarter - EPSILON
     chord = harmony.at(tune.quarter)
     rooted = harmony.roots == harmony.basses

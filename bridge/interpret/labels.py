@@ -12,7 +12,7 @@ from bridge.score.model import Mark
 ACCENT_ODDS = 12.0  # a written accent all but settles that a note is stressed
 TENUTO_ODDS = 3.0  # a tenuto or a fermata only suggests it
 SIGH_ODDS = 4.0  # a two-note slur from strong to weak leans, then recedes
-LOYALTY_ODDS = 200.0  # beside a note that the user labels, a label changes only if it no longer makes sense
+LOYALTY_ODDS = 1000.0  # beside a note that the user labels, a label changes only if it no longer makes sense
 REACH_NOTES = 2  # and further off it never does
 
 

@@ -1,0 +1,80 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bridge.interpret.interpret import interpret
+from bridge.interpret.parse import FACTORS, Merits, Shape, parse
+from bridge.interpret.songbook import read_songbook
+from bridge.interpret.training import score_of_song
+
+
+def random_merits(seed, bars, cuts):
+    random = np.random.default_rng(seed)
+    sizes = range(1, bars + 1)
+
+    def tables(*shape, shift=0.0):
+        return {n: (random.normal(shift, 1, (*shape, bars + 1 - n)) * 1024).round() / 1024 for n in sizes}
+
+    parallel = {Shape(n, f): table for f in FACTORS for n, table in tables(shift=0.5).items() if n % f == 0}
+    positions = np.arange(bars + 1) + np.arange(cuts)[:, None] / 8
+    return Merits(positions, tables(cuts, cuts), tables(cuts, cuts), tables(cuts, cuts), parallel, tables(shift=-1))
+
+
+def derivations(merits, cut, line, bars, of_phrases):
+    """Every way to derive one group, given the cut at each bar line: (factor, merit, text, phrase spans)."""
+    span = (cut[line], cut[line + bars], line)
+    if of_phrases:
+        ends = (merits.cuts[cut[line], line], merits.cuts[cut[line + bars], line + bars])
+        for factor, merit, text, _ in derivations(merits, cut, line, bars, False):
+            yield factor, merit + merits.phrase[bars][span], text, (ends,)
+    else:
+        yield 1, merits.terminal[bars][span], str(bars), ()
+    for factor in (factor for factor in FACTORS if bars % factor == 0):
+        size = bars // factor
+        lines = range(line, line + bars, size)
+        own = merits.parallel[bars, factor][line] + sum(
+            merits.pickup[size][cut[at], cut[at + size], at] for at in lines[:-1]
+        )
+        for children in product(*(list(derivations(merits, cut, at, size, of_phrases)) for at in lines)):
+            factors, merit, texts, phrases = zip(*children, strict=True)
+            if len(set(factors)) == 1:
+                yield factor, own + sum(merit), f"({'-'.join(texts)})", sum(phrases, ())
+
+
+def pieces(merits, cut, line=0):
+    if line == merits.bars:
+        yield 0, (), ()
+    for bars in range(1, merits.bars - line + 1):
+        rests = list(pieces(merits, cut, line + bars))
+        for _, merit, text, phrases in derivations(merits, cut, line, bars, True):
+            for rest, texts, later in rests:
+                yield merit + merits.joined[bars][line] + rest, (text, *texts), phrases + later
+
+
+@given(st.integers(0, 10**6), st.sampled_from([(1, 3), (2, 3), (3, 3), (4, 2), (5, 2), (6, 2), (8, 1), (9, 1)]))
+def test_the_parse_equals_brute_force(seed, size):
+    bars, cuts = size
+    merits = random_merits(seed, bars, cuts)
+    every = [piece for cut in product(range(cuts), repeat=bars + 1) for piece in pieces(merits, cut)]
+    best = max(merit for merit, _, _ in every)
+    parsed = parse(merits)
+    assert parsed.merit == pytest.approx(best)
+    found = (str(parsed.tree), tuple((phrase.quarter, phrase.end) for phrase in parsed.phrases))
+    assert found in [("+".join(texts), phrases) for merit, texts, phrases in every if merit > best - 1e-6]
+
+
+def interpreted(title):
+    return interpret(score_of_song(next(song for song in read_songbook() if song.title == title)))
+
+
+def test_the_papers_examples_parse_as_their_author_marked_them():
+    assert str(interpreted("God Save the King").tree) == "(2-2-2)+((2-2)-(2-2))"
+    assert str(interpreted("O Come O Come Emmanuel").tree) == "((3-3)-(3-3))+(2-2)+3"
+
+
+def test_phrases_keep_their_pickups_and_close_more_at_higher_levels():
+    phrases = interpreted("Amazing Grace").phrases
+    assert [(each.quarter, each.level) for each in phrases] == [(0, 1), (12, 2), (24, 1), (36, 4)]
