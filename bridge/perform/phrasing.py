@@ -13,6 +13,7 @@ from bridge.score.model import Score
 # By the level that closes (phrase, period, section, piece): how much slower its end is, and over how many seconds.
 RITARDANDO = (0.12, 0.19, 0.27, 0.5)
 RITARDANDO_S = (1.2, 1.7, 2.4, 4.5)
+FAINTEST = 0.4  # the share of it that is left where a phrase ends in the middle of a running figure
 ARCH = 0.05  # a phrase moves on by this much towards its middle
 BREATH_S = 0.06  # taken after a note that the line breathes on
 LONGEST_BREATH = 0.25  # of the time to the next onset
@@ -39,7 +40,8 @@ def ritardandi(score: Score, interpretation: Interpretation, period_s: Floats) -
     first, last = np.searchsorted(phrase, phrase), np.searchsorted(phrase, phrase, side="right") - 1
     reach_s = np.minimum(np.array(RITARDANDO_S)[level], (starts_s[last] - starts_s[first]) / 2 + 1e-3)
     nearness = np.clip(1 - (starts_s[last] - starts_s - spans_s / 2) / reach_s, 0, 1)
-    return np.array(RITARDANDO)[level] * nearness**2
+    clarity = np.array([each.clarity for each in interpretation.phrases])[phrase]
+    return np.array(RITARDANDO)[level] * nearness**2 * (FAINTEST + (1 - FAINTEST) * clarity)
 
 
 def breaths(score: Score, interpretation: Interpretation, period_s: Floats) -> Floats:

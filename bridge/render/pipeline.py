@@ -8,6 +8,7 @@ from bridge.files import write_atomically
 from bridge.interpret.interpret import interpret
 from bridge.interpret.model import Interpretation
 from bridge.interpret.sidefiles import read_overrides, side_files
+from bridge.morph.performance import morph_performance
 from bridge.perform.chords import with_chords
 from bridge.perform.expression import Amount
 from bridge.perform.midi import midi_bytes
@@ -54,7 +55,8 @@ def performance_of(score: Score, interpretation: Interpretation, options: Option
         *(overall * own for own in (options.tempo_amount, options.dynamics_amount, options.articulation_amount))
     )
     performance = perform(score, interpretation, options.style if overall else "literal", amount)
-    return shape(with_chords(performance), interpretation, amount.dynamics, options.theremin)
+    performance = morph_performance(with_chords(performance), options.intention, options.space)
+    return shape(performance, interpretation, amount.dynamics, options.theremin)
 
 
 def companions(path: Path, options: Options) -> list[Path]:

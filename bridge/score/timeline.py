@@ -75,6 +75,7 @@ def lay_out(
         post, previous = posts[measure], posts[measure - 1]
         section_start = before != measure - 1 or post.repeat_start or post.double_bar_before
         section_start |= previous.double_bar_after or previous.repeat_times is not None
+        section_start |= bool(bars) and bars[-1].fifths != column[0].fifths
         completes = before is not None and lengths[before] + length == full and not bars[-1].lead_in
         pickup = length < full and (completes or (section_start and measure + 1 < len(posts) and _opens(post)))
         metre = metres[measure] or (max(round(length / ticks), 1), 4)
