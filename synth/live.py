@@ -33,7 +33,7 @@ from synth.timbres import timbre_of
 from synth.voices import Mixer, Voice, plain_voice
 
 STEP_FRAMES = 256  # messages take effect this often: 5 ms
-GAIN = 1.8  # what a piano piece gets when it is rendered
+GAIN = 1.5  # what a piano piece gets when it is rendered
 MAX_NOTES = 48  # on one channel; past this the oldest note that only the pedal holds gives way
 ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
 _AT_REST = {

@@ -24,7 +24,7 @@ RUN_UP_BLOCKS = 3  # a second is played unheard before a start in mid-piece, to 
 SOLO_GAIN = 2.8  # puts one line at mezzo-forte near -20 dB
 BUSY_PERCENTILE = 90  # the level is set for the fuller passages
 DENSITY_STEP_S = 0.25
-RINGING_S = 1.0  # a note counts for no longer than this, if it is of a kind that fades
+RINGING_S, RINGING_SHARE = 1.0, 0.5  # a note of a kind that fades counts for no longer than this, and for less
 
 
 def best_font() -> Path | None:
@@ -51,9 +51,10 @@ def level_for(tracks: Sequence[Track]) -> float:
     for track in tracks:
         fades = track.drums or not (track.theremin or isinstance(timbre_of(track.program), Held))
         ends_s = np.minimum(track.end_s, track.onset_s + RINGING_S) if fades else track.end_s
-        voices += track.onset_s.searchsorted(time_s, "right") - np.sort(ends_s).searchsorted(time_s, "right")
+        sounding = track.onset_s.searchsorted(time_s, "right") - np.sort(ends_s).searchsorted(time_s, "right")
+        voices += sounding * (RINGING_SHARE if fades else 1)
     busy = np.sort(voices[voices > 0])
-    return SOLO_GAIN / float(busy[len(busy) * BUSY_PERCENTILE // 100] if len(busy) else 1) ** 0.35
+    return SOLO_GAIN / float(np.sqrt(max(busy[len(busy) * BUSY_PERCENTILE // 100] if len(busy) else 1, 1)))
 
 
 def sound_blocks(
