@@ -130,7 +130,7 @@ def ripples(corpus: Path) -> None:
         notes, free = score.notes, interpret(score)
         for row in random.choice(np.flatnonzero(free.lead), 4):
             name = LABEL_NAMES[(free.label[row] + random.integers(1, len(Label))) % len(Label)]
-            bound = interpret(score, Overrides(labels={notes.id[row]: name}))
+            bound = interpret(score, Overrides(labels={str(notes.id[row]): name}))
             others.append(((bound.label != free.label) & (notes.id != notes.id[row])).any())
             moved = (notes.bar == notes.bar[row]) * random.integers(-2, 3, len(notes))
             edited = interpret(replace(score, notes=replace(notes, pitch=notes.pitch + moved)))
