@@ -15,7 +15,7 @@ from bridge.perform.model import Performance
 from bridge.render.audio import audio_blocks, soundfont_in_use
 from bridge.render.options import Options
 from synth.audio import BLOCK_FRAMES, RATE, Block, silence, smoothstep
-from synth.resampling import resampled
+from synth.reading import resampled, with_channels
 
 LATENCY_S = 0.08  # rides out a busy machine, and still stops as if at once
 STEP_FRAMES = 1024  # written at a time; also the length of a cross-fade
@@ -40,7 +40,7 @@ def file_source(path: Path) -> Source:
             with soundfile.SoundFile(path) as sound:
                 sound.seek(min(round(from_s * sound.samplerate), sound.frames))
                 read = sound.blocks(BLOCK_FRAMES, dtype="float32", always_2d=True)
-                yield from resampled((block[:, [0, -1]] for block in read), sound.samplerate, RATE)
+                yield from resampled((with_channels(block, 2) for block in read), sound.samplerate, RATE)
         except soundfile.LibsndfileError as error:
             raise EspressivoError(f"cannot be played: {error.error_string}", path) from error
 

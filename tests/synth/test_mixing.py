@@ -9,7 +9,6 @@ from synth import pedals
 from synth.audio import RATE
 from synth.limiter import CEILING, limited
 from synth.mix import TAIL_S, level_for, sound_blocks
-from synth.resampling import resampled
 from synth.room import Room
 from tests.hearing import band_db, between, click_db, level_db, track
 
@@ -21,8 +20,8 @@ def whole(*arguments, **options):
     return np.concatenate(list(sound_blocks(*arguments, **options)))
 
 
-def sine(frequency_hz, frames, rate=RATE):
-    return np.sin(2 * np.pi * frequency_hz * np.arange(frames) / rate).astype(np.float32)[:, None].repeat(2, axis=1)
+def sine(frequency_hz, frames):
+    return np.sin(2 * np.pi * frequency_hz * np.arange(frames) / RATE).astype(np.float32)[:, None].repeat(2, axis=1)
 
 
 def test_the_sound_is_the_same_every_time_and_ends_in_silence():
@@ -91,13 +90,6 @@ def test_the_limiter_leaves_quiet_sound_alone_and_does_not_distort_loud():
     assert np.array_equal(np.concatenate(list(limited(np.split(quiet, 10)))), quiet)
     loud = np.concatenate(list(limited(np.split(4 * quiet, 10))))
     assert band_db(loud, 150) < -45
-
-
-@pytest.mark.parametrize(("from_rate", "to_rate"), [(48_000, 44_100), (44_100, 48_000), (48_000, 96_000)])
-def test_resampling_keeps_the_waveform(from_rate, to_rate):
-    out = np.concatenate(list(resampled(np.array_split(sine(3000, from_rate // 4, from_rate), 7), from_rate, to_rate)))
-    assert len(out) == to_rate // 4
-    assert np.abs(out - sine(3000, len(out), to_rate))[100:-100].max() < 1e-3
 
 
 def test_pedals():
