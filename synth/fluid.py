@@ -3,8 +3,8 @@
 import ctypes
 import os
 import sys
+import threading
 import weakref
-from collections import deque
 from collections.abc import Generator, Sequence
 from itertools import count
 from pathlib import Path
@@ -22,6 +22,7 @@ from synth.track import Track
 MAX_CHANNELS = 240  # for one synthesiser: it allows 256, but crashes on a controller for the last
 POLYPHONY = 512  # stereo samples take two voices a note
 GAIN = 1.0  # MuseScore's font is then as loud as the built-in instruments
+KEPT_ENSEMBLES = 4  # the scores that a composer has open at once
 DRUM_BANK = 128
 
 
@@ -95,7 +96,8 @@ class Fluid:
 
 # FluidSynth shares samples between the synthesisers that are alive. Keeping the last ones spares
 # the next render from unpacking its instruments again: over a second for MuseScore's piano.
-_recent: deque[Fluid] = deque(maxlen=3)
+_recent: dict[tuple[Path, frozenset[tuple[int, bool]]], Fluid] = {}
+_recent_lock = threading.Lock()
 
 
 def prepared(font: Path, channels: Sequence[Channel]) -> Fluid:
@@ -104,7 +106,12 @@ def prepared(font: Path, channels: Sequence[Channel]) -> Fluid:
         synth.select(number, channel.program, channel.drums)
         for controller, value in channel.setup():
             synth.send(number, CONTROL, controller, value)
-    _recent.append(synth)
+    ensemble = font, frozenset((channel.program, channel.drums) for channel in channels)
+    with _recent_lock:
+        _recent.pop(ensemble, None)
+        _recent[ensemble] = synth
+        if len(_recent) > KEPT_ENSEMBLES:
+            del _recent[next(iter(_recent))]
     return synth
 
 
