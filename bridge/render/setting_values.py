@@ -9,7 +9,8 @@ from typing import Any
 from bridge.errors import EspressivoError
 from bridge.render.options import AUDIO_FORMATS, EXPRESSION_CONTROLLERS, MAX_AMOUNT, Options
 
-_DEFAULTS = {**asdict(Options()), "skip": False}
+OTHER_SETTINGS = {"skip": False, "solo": "", "lead": 0.0}  # those that do not change how a score is rendered
+_DEFAULTS = {**asdict(Options()), **OTHER_SETTINGS}
 _FIELDS = {"format" if field == "audio_format" else field.replace("_", "-"): field for field in _DEFAULTS}
 _CHOICES: dict[str, tuple[Any, ...]] = {"audio_format": AUDIO_FORMATS, "expression_cc": EXPRESSION_CONTROLLERS}
 _ALWAYS_FILES = ("space", "prosody", "soundfont")
@@ -73,7 +74,9 @@ def _checked(field: str, value: Any, folder: Path) -> Any:
             raise ValueError(f"must be true or false, without quotes, not {value!r}")
         return value
     if isinstance(default, float):
-        return _amount(value)
+        return _amount(value, 1.0 if field == "lead" else MAX_AMOUNT)
+    if field == "solo" and type(value) is int:
+        return str(value)
     if field == "intention" and isinstance(value, list) and [type(each) in (int, float) for each in value] == [1, 1]:
         return f"{value[0]},{value[1]}"
     if not isinstance(value, str) or not value.strip() or "\0" in value:
@@ -81,11 +84,11 @@ def _checked(field: str, value: Any, folder: Path) -> Any:
     return _anchored(field, value.strip(), folder)
 
 
-def _amount(value: Any) -> float:
+def _amount(value: Any, most: float) -> float:
     try:
         amount = float(str(value).replace(",", "."))
     except ValueError:
         amount = -1
-    if not 0 <= amount <= MAX_AMOUNT:
-        raise ValueError(f"must be a number from 0 to {MAX_AMOUNT:g}, not {value!r}")
+    if not 0 <= amount <= most:
+        raise ValueError(f"must be a number from 0 to {most:g}, not {value!r}")
     return amount

@@ -12,7 +12,7 @@ from typing import Any
 from bridge.errors import EspressivoError
 from bridge.files import read_text
 from bridge.render.options import Options
-from bridge.render.setting_values import checked_values
+from bridge.render.setting_values import OTHER_SETTINGS, checked_values
 
 SETTINGS_FILE = "espressivo.toml"
 VERSION = 1
@@ -59,9 +59,12 @@ class Settings:
         self._files: dict[Path, tuple[SettingsFile, ...]] = {}
 
     def options(self, score: Path) -> Options:
+        return Options(**{name: value for name, value in self._values(score).items() if name not in OTHER_SETTINGS})
+
+    def soloist(self, score: Path) -> tuple[str, float] | None:
+        """The part that the user plays in this score, and how much the accompanist leads; None if none is named."""
         values = self._values(score)
-        values.pop("skip", None)
-        return Options(**values)
+        return (values["solo"], values.get("lead", 0.0)) if "solo" in values else None
 
     def skips(self, score: Path) -> bool:
         """Whether the user wants this file left out when its folder is rendered."""
