@@ -21,6 +21,12 @@ HISTORY = 16  # notes by which another place is recognised
 DOUBT, DOUBT_DECAY = 7.0, 0.75  # other places are looked for while the recent notes' fading cost is above this
 CANDIDATES = 3
 OPENING_STEPS = 3
+NEARBY = 12  # steps; further off is another passage
+RESYNC = 12.0  # picking up the thread nearby, after a muddle
+HOME_PATHS = 4
+SHORTEST_AWAY, LONGEST_AWAY = 6, 48  # notes for which the place before a jump is still followed
+HOME_MARGIN = 1.0  # how much worse it may have done lately, and still be gone back to
+HOMECOMING = 8.0  # the lead that it is then given
 
 
 class Position(NamedTuple):
@@ -48,7 +54,9 @@ class Follower:
         self._paths: list[Path] = []
         self._notes: deque[tuple[float, int]] = deque(maxlen=HISTORY)
         self._before: deque[_Heard] = deque(maxlen=HISTORY)
-        self._doubt = self._unstarted = 0.0
+        self._home: list[Path] = []
+        self._doubt = self._unstarted = self._home_doubt = 0.0
+        self._notes_away = 0
 
     def hear(self, time_s: float, key: int) -> Position | None:
         """Take a struck key. None until something like the piece has been heard."""
@@ -63,7 +71,7 @@ class Follower:
         self._doubt = DOUBT_DECAY * self._doubt + cost - before.cost
         if self._doubt > DOUBT:
             paths = _best([*paths, *self._elsewhere(paths[0][1] if paths else self._first, cost)], BEAM_PATHS)
-        self._paths = paths
+        self._paths = paths = self._or_home(paths, time_s, key)
         if not paths or paths[0][0] > self._unstarted:
             return None
         _, step, _, began_s, _, _, matched = paths[0]
@@ -107,6 +115,27 @@ class Follower:
         ]
         return _best(longer, most)
 
+    def _or_home(self, paths: list[Path], time_s: float, key: int) -> list[Path]:
+        """A handful of slips can pass for a jump to a like passage. So the place that was left is followed for a
+        while longer, and gone back to as soon as it explains the notes as well as the new one."""
+        if not (paths and self._paths):
+            return paths
+        if not self._home:
+            left = self._paths[0][1]
+            if abs(paths[0][1] - left) <= NEARBY or any(heard.leaving == RESTART for heard in self._before):
+                return paths
+            self._home = [path for path in self._paths if abs(path[1] - left) <= NEARBY]
+            self._home_doubt, self._notes_away = self._doubt, 0
+        cost, self._home = self._home[0][0], self._extended(self._home, time_s, key, HOME_PATHS)
+        home, self._notes_away = self._home, self._notes_away + 1
+        self._home_doubt = DOUBT_DECAY * self._home_doubt + home[0][0] - cost
+        if abs(paths[0][1] - home[0][1]) <= NEARBY or self._notes_away > LONGEST_AWAY:
+            self._home = []
+        elif self._notes_away > SHORTEST_AWAY and self._home_doubt < min(self._doubt + HOME_MARGIN, DOUBT):
+            self._home, refund = [], home[0][0] - paths[0][0] + HOMECOMING
+            return _best([*paths, *((path[0] - refund, *path[1:]) for path in home)], BEAM_PATHS)
+        return paths
+
     def _elsewhere(self, near: int, best_cost: float) -> list[Path]:
         """Paths that jumped a few notes ago, to places where all the notes since then fit."""
         notes, before = list(self._notes), list(self._before)
@@ -117,7 +146,8 @@ class Follower:
         # Having gone astray just after a stop is nearly as good a sign.
         leaving = min(then.leaving, *(heard.leaving + 2.0 for heard in before[-count - 2 :]))
         for start in starts:
-            cost = then.cost + leaving + DISTANCE * log1p(abs(start - near))
+            cost = then.cost + (min(leaving, RESYNC) if abs(start + count - near) <= NEARBY else leaving)
+            cost += DISTANCE * log1p(abs(start - near))
             cost += MID_BAR * (not self.steps.bar_start[start])
             paths = [self._moves.opening(cost, start, *notes[-count], then.rate)]
             for time_s, key in notes[len(notes) - count + 1 :]:

@@ -6,8 +6,8 @@ log probability of the move and of the note's key and time, up to a constant.
 """
 
 from bisect import bisect_right
-from itertools import accumulate
-from math import log, log1p
+from itertools import accumulate, pairwise
+from math import inf, log, log1p
 from typing import TypeAlias
 
 from bridge.follow.steps import Steps
@@ -16,6 +16,7 @@ from bridge.follow.steps import Steps
 EXTRA = 7.0  # a key that the score does not have here
 BRUSHED = 5.5  # a neighbour of a written key, or a written key struck twice
 ORNAMENT = 1.5  # one more note of a trill
+OVERDUE = 2.0  # on top of that, for each time its step's length that the trill has run over
 WRONG = 6.5  # a step opened by a key near to a written one
 MISSED_NOTE = 1.6
 MISSED_STEP = 1.6  # on top of its notes
@@ -50,6 +51,7 @@ class Moves:
             for grace, size in zip(steps.grace, self._size, strict=True)
         )
         self._passed = list(accumulate(passing))
+        self._length_s = [later - own for own, later in pairwise([*steps.time_s, inf])]
         self._spread_s = [LOOSE_CHORD_S if loose else CHORD_S for loose in steps.loose]
         self._near = [sum(1 << key for key in keys) for keys in steps.rows]
 
@@ -74,7 +76,10 @@ class Moves:
                     late_s = since_s + (steps.time_s[step] - steps.time_s[earlier]) * rate
                     total = cost + CHORD_TAIL * log1p((late_s / self._spread_s[earlier]) ** 2) + LATE * (earlier < step)
                     into.append((total, step, heard | bit, began_s, rate, weight, earlier))
-        extra = ORNAMENT if key in steps.ornament_keys[step] else BRUSHED if self.is_near(step, key) else EXTRA
+        extra = BRUSHED if self.is_near(step, key) else EXTRA
+        if key in steps.ornament_keys[step]:
+            overdue = since_s / (self._length_s[step] * rate + JITTER_S) - 1
+            extra = min(ORNAMENT + OVERDUE * max(overdue, 0.0), BRUSHED)
         if cost + extra < limit:
             into.append((cost + extra, step, heard, began_s, rate, weight, UNMATCHED))
         size = self._size[step]

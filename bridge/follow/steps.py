@@ -83,7 +83,7 @@ def _ornament_keys(score: Score, chosen: Bools, quarters: Floats) -> list[frozen
         elif ornament.kind in (OrnamentKind.GLISSANDO, OrnamentKind.SLIDE):
             own = set(range(pitch + min(ornament.above, 0), pitch + max(ornament.above, 0) + 1))
         else:
-            own = set(range(pitch - 2, pitch + 3))  # players disagree with the key signature about neighbours
+            own = {pitch - ornament.below, pitch, pitch + ornament.above}
         for step in range(*np.searchsorted(quarters, (start - 1e-6, start + max(length - 1e-6, 1e-6)))):
             keys[step] = keys[step] | own
     return keys

@@ -13,6 +13,7 @@ from bridge.follow.solo import find_solo
 from bridge.live.ports import Say
 from bridge.perform.model import Performance
 from bridge.render.options import Options
+from bridge.render.settings import Settings
 
 MAX_LATENCY_S = 1.0  # no ensemble survives more
 
@@ -36,6 +37,12 @@ class Choice:
             raise EspressivoError(
                 f"the input latency must be from 0 to {MAX_LATENCY_S:g} seconds, not {self.latency_s}"
             )
+
+
+def choice_in_settings(score: Path) -> Choice | None:
+    """What `espressivo.toml` chooses for a score, if it names a solo part."""
+    soloist = Settings().soloist(score)
+    return Choice(score, soloist[0], lead=soloist[1]) if soloist else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ ECHO_WINDOW_S = 0.5  # a loop through a DAW with the largest buffers takes about
 SURE_ECHO_S = 0.04  # no finger strikes a key again this soon, and at the very same velocity
 LOST_ECHOES = 16  # this many in a row that do not come back, and the loop has been opened
 PROBE = bytes((NOTE_OFF | 15, 0, 93))  # silent, and passed on by any MIDI thru
+LONGEST_PROBE_WAIT_S = 4.0  # unanswered probes thin out to this, so that they do not litter a recording
 WARN_EVERY_S = 60.0
 
 
@@ -18,20 +19,21 @@ class EchoGuard:
     """Drops our own messages when they are routed back to us.
 
     A track of repeated notes can look just like an echo, so a doubtful one only makes us send a probe.
-    Once that comes back, the loop is certain.
+    Once that comes back, the loop is certain. With `thru`, our output is meant to resemble our input,
+    and nothing is dropped before that.
     """
 
-    def __init__(self, say: Callable[[str], None]) -> None:
-        self._say = say
+    def __init__(self, say: Callable[[str], None], thru: bool = False) -> None:
+        self._say, self._thru = say, thru
         self._sent: deque[tuple[float, bytes]] = deque()
         self._waiting: dict[bytes, deque[float]] = {}
-        self._probed_s = -ECHO_WINDOW_S
+        self._probed_s, self._probe_wait_s = -ECHO_WINDOW_S, ECHO_WINDOW_S
         self._probe_due = self._looped = False
         self._lost = 0
 
     def sent(self, now_s: float, data: bytes) -> None:
         self._forget(now_s)
-        if data[0] < 0xF8:  # clock and transport are never received
+        if self._thru or data[0] < 0xF0:  # otherwise system messages are never received
             key = _gist(data)
             self._sent.append((now_s, key))
             self._waiting.setdefault(key, deque()).append(now_s)
@@ -42,11 +44,11 @@ class EchoGuard:
         if key == _gist(PROBE) and now_s < self._probed_s + ECHO_WINDOW_S:
             if not self._looped:
                 self._say("our output is routed back to our input; its echoes are ignored (turn off MIDI thru)")
-            self._looped, self._lost = True, 0
+            self._looped, self._lost, self._probe_wait_s = True, 0, ECHO_WINDOW_S
             return False
         if not (times := self._waiting.get(key)):
             return True
-        if self._looped or (is_strike(data) and now_s - times[-1] < SURE_ECHO_S):
+        if self._looped or (not self._thru and is_strike(data) and now_s - times[-1] < SURE_ECHO_S):
             times.popleft()
             self._lost, self._probe_due = 0, not self._looped
             return False
@@ -55,9 +57,9 @@ class EchoGuard:
 
     def probe(self, now_s: float) -> bytes | None:
         """A message to send now, if a loop is suspected."""
-        due, self._probe_due = self._probe_due and now_s >= self._probed_s + ECHO_WINDOW_S, False
+        due, self._probe_due = self._probe_due and now_s >= self._probed_s + self._probe_wait_s, False
         if due:
-            self._probed_s = now_s
+            self._probed_s, self._probe_wait_s = now_s, min(2 * self._probe_wait_s, LONGEST_PROBE_WAIT_S)
         return PROBE if due else None
 
     def _forget(self, now_s: float) -> None:

@@ -41,14 +41,22 @@ class Recorder:
 
 
 class Loop:
-    """Runs a machine on ports, which the caller opens and closes. Every method may be called from any thread."""
+    """Runs a machine on ports, which the caller opens and closes. Every method may be called from any thread.
+
+    With `thru`, the machine passes its input on, and so it hears system messages too.
+    """
 
     def __init__(
-        self, machine: Machine | None, ports: Duplex | None, also: Sequence[Output] = (), say: Say = say_on_stderr
+        self,
+        machine: Machine | None,
+        ports: Duplex | None,
+        also: Sequence[Output] = (),
+        say: Say = say_on_stderr,
+        thru: bool = False,
     ) -> None:
-        self._machine, self._ports, self._say = machine, ports, say
+        self._machine, self._ports, self._say, self._thru = machine, ports, say, thru
         self._outputs = [*([ports] if ports else []), *also]
-        self._echoes, self._rate, self._sounding = EchoGuard(say), RateLimit(say), Sounding()
+        self._echoes, self._rate, self._sounding = EchoGuard(say, thru), RateLimit(say), Sounding()
         self._lock = threading.RLock()
         self._origin, self._active_s = time.perf_counter(), 0.0
         self._stopping = False
@@ -120,7 +128,8 @@ class Loop:
     def _listen(self, ports: Duplex) -> None:
         for data in ports.receive():
             now_s = self.now_s()
-            admitted = is_whole(data) and self._echoes.admits(now_s, data) and self._rate.admits(now_s, data)
+            is_wanted = is_whole(data) or (self._thru and data >= b"\xf0")
+            admitted = is_wanted and self._echoes.admits(now_s, data) and self._rate.admits(now_s, data)
             if probe := self._echoes.probe(now_s):
                 ports.send(probe)
             if admitted:

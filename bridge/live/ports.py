@@ -73,6 +73,7 @@ class Ports:
     """The virtual ports "NAME In" and "NAME Out", and connections to existing ports, as one input and one output.
 
     `sources` and `destinations` are any parts of ports' names. With `patient`, one that is absent is waited for.
+    With `thru`, system messages (exclusive and clock) are received too.
     """
 
     def __init__(
@@ -85,9 +86,10 @@ class Ports:
         sends: bool = True,
         system: str | None = None,
         patient: bool = False,
+        thru: bool = False,
         say: Say = say_on_stderr,
     ) -> None:
-        self.name, self._say = name, say
+        self.name, self._say, self._thru = name, say, thru
         self._sounding = Sounding()
         self._setup: dict[bytes, bytes] = {}
         self._mend_at = 0.0
@@ -224,6 +226,8 @@ class Ports:
             if client:
                 client.delete()
             return False
+        if link.receives and self._thru:
+            client.ignore_types(sysex=False, timing=False)
         link.client, link.name = client, name
         return True
 
