@@ -88,11 +88,11 @@ def _name(name: str) -> bytes:
 
 
 def _track(head: bytes, ticks: Ints, rows: Ints, end: int) -> bytes:
-    """Encode a row of bytes (padded with NO_BYTE) at each tick. mido takes some twenty times as long."""
+    """Encode a row of bytes (padded with NO_BYTE) at each tick. mido is too slow for this."""
     closing = [0xFF, END_OF_TRACK, 0] + [NO_BYTE] * (rows.shape[1] - 3)
-    waits = np.diff(np.append(ticks, end), prepend=0)[:, None] >> np.array([21, 14, 7])
-    delta = np.where(waits > 0, waits & 0x7F | 0x80, NO_BYTE)
-    last = np.diff(np.append(ticks, end), prepend=0) & 0x7F
-    table = np.column_stack([delta, last, np.vstack([rows, closing])])
+    waits = np.diff(np.append(ticks, end), prepend=0)
+    high = waits[:, None] >> np.array([21, 14, 7])
+    leading = np.where(high > 0, high & 0x7F | 0x80, NO_BYTE)
+    table = np.column_stack([leading, waits & 0x7F, np.vstack([rows, closing])])
     body = head + table[table != NO_BYTE].astype(np.uint8).tobytes()
     return b"MTrk" + struct.pack(">I", len(body)) + body

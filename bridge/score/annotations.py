@@ -22,10 +22,10 @@ def take_annotations(document: Document) -> Overrides:
     staff texts and fingerings stay.
     """
     found: dict[object, list[Element]] = defaultdict(list)
-    for each in document.root.iter("miscellaneous-field", "words", "fingering", "lyric"):
+    for each in document.root.iter("miscellaneous-field", "words", "fingering", "lyric", "notehead"):
         found[each.tag].append(each)
     _take_version(document, found["miscellaneous-field"])
-    _take_velocities(document.root)
+    _take_velocities([*document.root.xpath("*/*/note[@color]"), *found["notehead"]])
     wishes = [
         *_take_words(document, found["words"]),
         *_fingerings(found["fingering"]),
@@ -57,12 +57,14 @@ def _prune(old: Element, *holders: str) -> None:
         _prune(parent, *holders)
 
 
-def _take_velocities(root: Element) -> None:
+def _take_velocities(notes_and_heads: list[Element]) -> None:
     """A velocity that no longer matches its note's colour is the user's, and stays."""
-    for coloured in root.xpath("*/*/note[@color] | */*/note/notehead[@color]"):
+    for coloured in notes_and_heads:
         if (velocity := marks.written_velocity(marks.colour_of(coloured))) is None:
             continue
         note = coloured if coloured.tag == "note" else coloured.getparent()
+        if note is None:
+            continue
         del coloured.attrib["color"]
         if coloured is not note and coloured.text == "normal" and not coloured.attrib:
             remove(coloured)

@@ -1,4 +1,7 @@
-"""A MIDI file read as a score: a part for each track and channel, with its notes drawn to the nearest simple rhythm."""
+"""A MIDI file read as a score: a part for each track and channel, with its notes drawn to the nearest simple rhythm.
+
+music21 is not used here: it puts notes in the wrong bars in many files (see benchmarks/formats.py).
+"""
 
 import io
 from collections import defaultdict, deque
@@ -69,7 +72,8 @@ def _open(data: bytes, path: Path) -> mido.MidiFile:
     try:
         file = mido.MidiFile(file=io.BytesIO(data[start:]), clip=True)
     except (OSError, EOFError, ValueError, LookupError, mido.KeySignatureError) as error:
-        raise EspressivoError(f"the MIDI file is damaged or cut short ({error or 'it ends early'})", path) from error
+        detail = str(error) or "it ends early"
+        raise EspressivoError(f"the MIDI file is damaged or cut short ({detail})", path) from error
     if file.ticks_per_beat <= 0 or file.type == 2:
         kind = "holds separate patterns" if file.type == 2 else "counts time in frames, so it has no bars"
         raise EspressivoError(f"the MIDI file {kind}; export it as type 0 or 1, in bars and beats", path)

@@ -7,6 +7,7 @@ from bridge.score.values import QUARTERS, SEMITONES, dotted
 
 DIVISIONS = 960
 _PLAIN = {name: round(quarters * DIVISIONS) for name, quarters in QUARTERS.items() if 1 / 32 <= quarters <= 8}
+_TUPLETS = ((5, 4), (7, 4), (9, 8), (11, 8), (13, 8))  # sequencers round their lengths to a tick
 _FIFTHS = "FCGDAEB"
 
 
@@ -37,8 +38,13 @@ def tied_values(ticks: int) -> tuple[Value, ...]:
     elif ticks % _TRIPLE[-1].ticks == 0:
         first = next(value for value in _TRIPLE if value.ticks <= ticks)
     else:
-        name = min(_PLAIN, key=lambda name: abs(_PLAIN[name] - ticks))
-        first = Value(ticks, name, 0, (5, 4) if 5 * ticks == 4 * _PLAIN[name] else None)
+        fitting = (
+            Value(ticks, name, 0, (a, b))
+            for a, b in _TUPLETS
+            for name, t in _PLAIN.items()
+            if abs(t * b / a - ticks) < 1
+        )
+        first = next(fitting, Value(ticks, min(_PLAIN, key=lambda name: abs(_PLAIN[name] - ticks))))
     return (first, *tied_values(ticks - first.ticks))
 
 
