@@ -4,10 +4,10 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from bridge.errors import EspressivoError
-from bridge.live.loop import Loop
+from bridge.live.loop import Loop, Output
 from bridge.live.osc import Arguments, OscListener
 from bridge.live.ports import Ports, Say, say_on_stderr
 from bridge.morph.intention import trajectory_of
@@ -22,6 +22,14 @@ PORT_NAME = "Espressivo Morph"
 OSC_PORT = 7744
 OSC_ROOT = "/espressivo/"
 KEPT_WARNINGS = 5
+
+
+class Wiring(NamedTuple):
+    """Existing ports to connect to, besides our own pair."""
+
+    sources: Sequence[str] = ()
+    destinations: Sequence[str] = ()
+    system: str | None = None
 
 
 def osc_point(steering: Steering, address: str, arguments: Arguments) -> Point | None:
@@ -49,17 +57,17 @@ class MorphPorts:
         *,
         steering: Steering | None = None,
         score: Score | None = None,
-        sources: Sequence[str] = (),
-        destinations: Sequence[str] = (),
-        system: str | None = None,
+        wiring: Wiring | None = None,
+        also: Sequence[Output] = (),
         say: Say = say_on_stderr,
         started: bool = True,
     ) -> None:
         self._steering, self._score, self._say = steering or Steering(space), score, say
         self._warnings: deque[str] = deque(maxlen=KEPT_WARNINGS)
         self._morpher = Morpher(self._steering, _checked_look_ahead(look_ahead_s), score)
+        sources, destinations, system = wiring or Wiring()
         self._ports = Ports(PORT_NAME, sources, destinations, system=system, say=self._warn)
-        self._loop = Loop(self._morpher, self._ports, say=self._warn)
+        self._loop = Loop(self._morpher, self._ports, also, say=self._warn)
         self._osc: OscListener | None = None
         self._steering.on_change = on_change or self._steering.on_change
         if osc_port is not None:

@@ -9,6 +9,9 @@ import numpy as np
 from bridge.columns import Floats
 from bridge.morph.notes import LONGEST_OVERLAP_S, SHORTEST_S
 from bridge.morph.space import PARAMETERS, Point, Space
+from bridge.morph.timing import course_along
+from bridge.morph.trajectory import Course, Trajectory
+from bridge.score.model import Score
 from synth.limiter import limited
 from synth.sinusoidal.conversion import DEFAULT_CONVERSIONS, Conversion
 from synth.sinusoidal.cues import SHORTEST_ATTACK_S, Cues, Note
@@ -40,6 +43,10 @@ class Recording:
         means[0] = np.average(self.profiles[ended, 0], weights=self.nominal_s[ended])
         means[1] = self.profiles[ended, 1].mean()
         return means
+
+    def course(self, trajectory: Trajectory, score: Score | None) -> Course:
+        onset_s = np.array([note.onset_s for note in self.notes])
+        return course_along(trajectory, self.partials.duration_s, score, onset_s, self.quarters)
 
     def wanted(self, index: int, space: Space, point: Point) -> Cues:
         """Equation 2 for each parameter of one note, within what can be played."""

@@ -1,5 +1,6 @@
 """Where the point is during live playing, and the MIDI that moves it."""
 
+import re
 from collections.abc import Callable
 
 from bridge.errors import EspressivoError
@@ -15,6 +16,18 @@ CENTRE = 64
 RESERVED_CONTROLLERS = frozenset((0, 32, 6, 38, 64, 66, 67, 88, *range(96, 102), *range(120, 128)))
 
 
+def controllers_in(text: str | None) -> tuple[int, int]:
+    """Read "X,Y"."""
+    if text is None:
+        return DEFAULT_CONTROLLERS
+    numbers = [int(each) for each in re.split(r"\D+", text)] if re.fullmatch(r"\d{1,3}[,; ]+\d{1,3}", text) else []
+    if len(set(numbers)) != 2 or max(numbers) > 127 or RESERVED_CONTROLLERS.intersection(numbers):
+        raise EspressivoError(
+            f"the controllers should be two different numbers such as 16,17, and no pedal, bank or mode; not {text!r}"
+        )
+    return numbers[0], numbers[1]
+
+
 class Steering:
     """Moving the point by hand takes it off any trajectory."""
 
@@ -23,6 +36,8 @@ class Steering:
         self.learning: str | None = None
         self.on_change: Callable[[], None] = lambda: None
         self.point = NEUTRAL
+        self._on_learnt: Callable[[str], None] = lambda axis: None
+        self._last_learnt: str | None = None
         self._course: Course | None = None
         self._in_quarters = False
         self._started_s: float | None = None
@@ -63,6 +78,20 @@ class Steering:
         self.learning = axis
         self.on_change()
 
+    def learn_both(self, say: Callable[[str], None]) -> None:
+        """Learn x and then y, telling the player what to do."""
+
+        def on_learnt(axis: str) -> None:
+            self.learning = "y" if axis == "x" else None
+            say(
+                "now move the controller for y"
+                if self.learning
+                else "learnt: --controllers {x},{y}".format(**self.controllers)
+            )
+
+        self.learning, self._on_learnt = "x", on_learnt
+        say("move the controller for x")
+
     def takes(self, data: bytes) -> bool:
         """Act on a message if it is meant for us, in which case it goes no further."""
         if data[0] & 0xF0 == PROGRAM and self.programs:
@@ -73,15 +102,19 @@ class Steering:
             return bool(chosen)
         if data[0] & 0xF0 != CONTROL:
             return False
-        if self.learning and self._can_learn(data[1]):
-            self.controllers[self.learning], self.learning = data[1], None
+        if self.learning and data[1] not in RESERVED_CONTROLLERS:
+            self._learn_from(self.learning, data[1])
         for axis, controller in self.controllers.items():
             if controller == data[1]:
                 self.set_point(self.point._replace(**{axis: (data[2] - CENTRE) / (CENTRE - 1)}))
                 return True
         return False
 
-    def _can_learn(self, controller: int) -> bool:
-        """The knob that was just learnt for the other axis is often still turning."""
-        others = [own for axis, own in self.controllers.items() if axis != self.learning]
-        return controller not in RESERVED_CONTROLLERS and controller not in others
+    def _learn_from(self, axis: str, controller: int) -> None:
+        other = AXES[axis == "x"]
+        if controller == self.controllers[other]:
+            if other == self._last_learnt:
+                return  # the knob that was just learnt for the other axis is still turning
+            self.controllers[other] = self.controllers[axis]
+        self.controllers[axis], self.learning, self._last_learnt = controller, None, axis
+        self._on_learnt(axis)

@@ -14,6 +14,7 @@ from bridge.morph.timing import Timing, own_timing, timing_by_score
 from bridge.morph.trajectory import Course
 from bridge.perform.model import TempoMap
 from bridge.score.model import Score
+from bridge.takes.align import align
 from bridge.takes.events import Event
 from bridge.takes.sounding import CONTROL, NOTE_OFF, RELEASE_VELOCITY, is_lift
 from bridge.takes.take import Take, TakeNotes
@@ -51,12 +52,9 @@ def timing_of(take: Take, score: Score | None) -> Timing:
 
 def score_rows(take: Take, score: Score) -> Ints:
     """For each played note, its row in the score or -1. Refuses a take of another piece."""
-    from bridge.takes.align import align
-
     alignment = align(score, take)
     if not alignment.fits:
-        cause = f"this is not a take of {score.path.name}: only {alignment.fit:.0%} of its notes are in that score"
-        raise EspressivoError(cause, take.path)
+        raise EspressivoError(alignment.misfit(score), take.path)
     return alignment.score_row
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.columns import Floats
+from bridge.columns import Floats, Ints
 from bridge.morph.performance import written_tempo
 from bridge.morph.rhythm import chord_numbers, nominal_steps
 from bridge.morph.trajectory import Course, Trajectory
@@ -34,7 +34,7 @@ def own_timing(take: Take) -> Timing:
     return Timing(beat_s, nominal_steps(np.diff(beat_s)), np.minimum(span_s, LONGEST_SPAN * length_s))
 
 
-def timing_by_score(take: Take, score: Score, score_row: np.ndarray) -> Timing:
+def timing_by_score(take: Take, score: Score, score_row: Ints) -> Timing:
     """`score_row` has each played note's row in the score, or -1."""
     own, notes = own_timing(take), take.notes
     rows = np.flatnonzero(score_row >= 0)
@@ -56,7 +56,7 @@ def timing_by_score(take: Take, score: Score, score_row: np.ndarray) -> Timing:
 
 
 def written_steps_s(score: Score, quarters: Floats, steps_s: Floats) -> Floats:
-    """The written length of each step between these positions. One that the score cannot explain is taken as in time."""
+    """The written length of each step between these positions. One that the score cannot explain counts as in time."""
     written_s = np.diff(written_tempo(score).seconds_at(quarters))
     if not (onward := written_s > 0).any():
         return steps_s

@@ -25,12 +25,13 @@ def analyse(samples: Floats, rate: int) -> Partials:
     """The partials of a mono recording."""
     hop = 2 ** round(np.log2(FRAME_S * rate))
     centres = hop * np.arange(len(samples) // hop + 2)
-    spectra = _Spectra(samples, rate, _window_s(samples, rate))
+    window_s = _window_s(samples, rate)
+    spectra = _Spectra(samples, rate, window_s)
     shape = (len(centres), SLOTS)
     frames = Frames(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, np.float16))
     for first in range(0, len(centres), BATCH):
         _track(spectra.peaks(centres[first : first + BATCH]), frames, first)
-    return Partials(frames, rate, hop, len(samples))
+    return Partials(frames, rate, hop, len(samples), window_s)
 
 
 def _window_s(samples: Floats, rate: int) -> float:

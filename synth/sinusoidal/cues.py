@@ -15,7 +15,8 @@ STEP_S, MOST_STEPS = 0.002, 2000  # envelopes are measured this finely, but for 
 RELEASED = 0.25  # of a note's typical level, -12 dB: where it ends and the micropause begins
 ATTACKED = 0.8  # of its early peak: where the attack is over
 EARLY_SHARE, EARLY_S = 0.4, 0.25  # that peak is sought no later, or a swell would count as an attack
-SHORTEST_ATTACK_S = 0.005  # one frame
+FOREHEARD_S = 0.03  # a rise this near the next onset belongs to the next note
+SHORTEST_ATTACK_S = 0.018  # half the shortest window: an instant attack reads as this long
 NUMBERS = np.arange(1, HARMONICS + 1)
 
 
@@ -43,6 +44,7 @@ class Note:
     harmonics: Floats  # the RMS amplitude of each, over the note
     time_s: Floats  # from the onset, of the frames around and within its interval
     level: Floats  # of all its harmonics together, in those frames
+    window_s: float  # through which they were seen
 
 
 def measure_notes(partials: Partials, starts: Sequence[Start]) -> list[Note]:
@@ -66,7 +68,7 @@ def _note(partials: Partials, start: Start, ioi_s: float) -> Note:
     hz = float(np.average(pitch_hz[sounding], weights=level[sounding] ** 2))
     legato, brightness_hz = shape.length_s / ioi_s, hz * float(harmonic_centroid(harmonics))
     cues = Cues(ioi_s, legato, shape.rms**0.5, brightness_hz, shape.attack_s, shape.centroid)
-    return Note(start.time_s, hz, cues, harmonics, time_s, level)
+    return Note(start.time_s, hz, cues, harmonics, time_s, level, partials.window_s)
 
 
 def harmonic_centroid(harmonics: Floats) -> Floats:
@@ -83,7 +85,7 @@ def steps_s(ioi_s: float) -> Floats:
 def contour(level: Floats, ioi_s: float) -> Contour:
     """Measure one envelope, sampled at `steps_s(ioi_s)`."""
     step_s, power = ioi_s / len(level), level**2
-    end = sounding_steps(level)
+    end = _sounding_steps(level, step_s)
     within = np.clip(end - np.arange(len(level)), 0, 1)
     energy = power * within
     early = level[: max(round(min(EARLY_SHARE * end, EARLY_S / step_s)), 1)]
@@ -94,8 +96,10 @@ def contour(level: Floats, ioi_s: float) -> Contour:
     return Contour(end * step_s, float(np.sqrt(energy.sum() / end)), attack_s, centroid)
 
 
-def sounding_steps(level: Floats) -> float:
+def _sounding_steps(level: Floats, step_s: float) -> float:
     """How many steps pass before the level falls for good."""
+    foreheard = max(len(level) - round(FOREHEARD_S / step_s), len(level) // 2)
+    level = np.append(level[:foreheard], np.minimum.accumulate(level[foreheard:]))
     threshold = RELEASED * float(level @ level / level.sum())
     last = int(np.flatnonzero(level >= threshold)[-1])
     if last == len(level) - 1:

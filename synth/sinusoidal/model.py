@@ -36,6 +36,7 @@ class Partials:
     rate: int
     hop: int
     samples: int
+    window_s: float
 
     @property
     def frame_s(self) -> float:

@@ -127,6 +127,11 @@ def exact_starts(partials: Partials, starts: Sequence[Start]) -> list[Start]:
     return exact
 
 
+def without_slivers(starts: list[Start]) -> list[Start]:
+    """Drop what the exact starts leave too short to be a note, such as a bow crossing a string."""
+    return [start for start, after in pairwise(starts) if after.time_s - start.time_s >= SHORTEST_S] + starts[-1:]
+
+
 def _onset_s(partials: Partials, start: Start, last_hz: float | None, earliest_s: float, latest_s: float) -> float:
     first = int(earliest_s / partials.frame_s)
     frames = partials.frames.rows(slice(first, int(latest_s / partials.frame_s) + 1))

@@ -6,6 +6,7 @@ import numpy as np
 
 from synth.audio import Floats
 from synth.sinusoidal.cues import Contour, Cues, Note, contour, steps_s
+from synth.sinusoidal.segmentation import ONSET_SHARE
 
 ATTACK_ROOM = 0.6  # of a note, the most that its attack may take
 DAMPING_DB, DAMPING_S = 30.0, 0.045  # a micropause that was not there is made by a release this deep and this quick
@@ -13,7 +14,10 @@ LATE_APEX = 0.8  # of the note: an accent later than this would be cut off by th
 DEEPEST_TRIANGLE = 0.85  # its foot keeps the rest, so that no part of the note vanishes
 MOST_CORRECTION = 2.0  # that measuring the result may put on the attack's stretch, or on the level
 ROUNDS = 6  # of measuring and correcting; the cues pull on one another
-CLOSE_ENOUGH = 0.005  # the summed relative error at which the rounds stop
+CLOSE_ENOUGH = 0.01  # the summed relative error at which the rounds stop
+ERROR_WEIGHTS = (2.0, 2.0, 1.0, 1.0)  # length and level are heard more keenly than centroid and attack
+FULL_CHANGE = 0.15  # summed over the cues, as log ratios: from here on a note's edges are all our own
+BLUR = 1.15  # of the analysis window: the frames of the synthesis add a little to it
 _DEPTHS = np.linspace(-DEEPEST_TRIANGLE, DEEPEST_TRIANGLE, 19)
 
 
@@ -57,7 +61,7 @@ class Shape:
         return np.interp(time_s, new, [0, old_attack_s, self._old_length_s, self.note.cues.ioi_s])
 
     def gain(self, time_s: Floats) -> Floats:
-        return self.level * self.triangles(time_s, np.array([self.depth]))[0] * self._damping(time_s)
+        return self.level * self.triangles(time_s, np.array([self.depth]))[0] * self.damping(time_s)
 
     def triangles(self, time_s: Floats, depths: Floats) -> Floats:
         late, early = (
@@ -66,7 +70,7 @@ class Shape:
         )
         return 1 - np.abs(depths)[:, None] * (1 - np.where(depths[:, None] > 0, late, early))
 
-    def _damping(self, time_s: Floats) -> Floats | float:
+    def damping(self, time_s: Floats) -> Floats | float:
         """Quietens a micropause by as much as it is longer than the recorded one can fill."""
         pause_s, old = self.ioi_s - self.length_s, self.note.cues
         filled_s = (1 - old.legato) * max(self.ioi_s, old.ioi_s)
@@ -79,8 +83,11 @@ class Shape:
         return self.gain(time_s) * np.interp(self.source_s(time_s), self.note.time_s, self.note.level)
 
 
-def shape_for(note: Note, wanted: Cues, overlap: Overlap | None) -> Shape:
-    """The stretches, triangle and level with which the note will measure as wanted."""
+def shape_for(note: Note, wanted: Cues, overlap: Overlap | None, entry: float = 1.0) -> Shape:
+    """The stretches, triangle and level with which the note will measure as wanted.
+
+    `entry` is the damping that the note before has reached when this one starts.
+    """
     first = Shape(
         note,
         wanted.ioi_s,
@@ -88,46 +95,64 @@ def shape_for(note: Note, wanted: Cues, overlap: Overlap | None) -> Shape:
         attack_stretch=wanted.attack_s / note.cues.attack_s,
         level=(wanted.intensity / note.cues.intensity) ** 2,
     )
-    time_s = steps_s(wanted.ioi_s)
-    own = overlap.share(time_s) if overlap else 1.0
-    carried = (1 - own) * np.interp(time_s, overlap.time_s, overlap.level) if overlap else 0.0
-    shape, tried = first, []
+    trial, shape, tried = _Trial(note, wanted, overlap, entry), first, []
     for _ in range(ROUNDS):
-        measured = contour(carried + own * shape.envelope(time_s), wanted.ioi_s)
-        tried.append((_error(measured, wanted, slurred=overlap is not None), shape))
+        measured = trial.measured(shape)
+        tried.append((trial.error(measured), shape))
         if tried[-1][0] < CLOSE_ENOUGH:
             break
-        shape = _corrected(shape, first, measured, wanted, slurred=overlap is not None)
-        shape = replace(shape, depth=_depth(shape, time_s, carried, own, wanted))
-        rms = contour(carried + own * shape.envelope(time_s), wanted.ioi_s).rms
-        shape = replace(shape, level=_near(shape.level * wanted.intensity**2 / rms, first.level, MOST_CORRECTION**2))
+        shape = trial.restretched(shape, first, measured)
+        shape = replace(shape, depth=trial.depth(shape))
+        level = shape.level * wanted.intensity**2 / trial.measured(shape).rms
+        shape = replace(shape, level=_near(level, first.level, MOST_CORRECTION**2))
     return min(tried, key=lambda each: each[0])[1]
 
 
-def _error(measured: Contour, wanted: Cues, slurred: bool) -> float:
-    length_s = min(wanted.legato, 1) * wanted.ioi_s
-    ratios = [measured.length_s / length_s, measured.rms**0.5 / wanted.intensity, measured.centroid / wanted.centroid]
-    attack = 0 if slurred else abs(np.log(measured.attack_s / wanted.attack_s))  # a slurred note has none
-    return float(np.abs(np.log(ratios)).sum() + attack / 2)
+class _Trial:
+    """Measures shapes on the envelope alone, which costs far less than making their sound."""
 
+    def __init__(self, note: Note, wanted: Cues, overlap: Overlap | None, entry: float) -> None:
+        self._wanted, self._slurred, self._entry = wanted, overlap is not None, entry
+        self._time_s = time_s = steps_s(wanted.ioi_s)
+        self._length_s = min(wanted.legato, 1) * wanted.ioi_s
+        self._own = overlap.share(time_s) if overlap else 1.0
+        self._carried = (1 - self._own) * np.interp(time_s, overlap.time_s, overlap.level) if overlap else 0.0
+        # A new edge is seen through the window again. The recorded ones have been already, so neutral needs none.
+        change = min(float(np.abs(np.log(np.divide(wanted, note.cues))).sum()) / FULL_CHANGE, 1.0)
+        window = np.blackman(2 * round(change * BLUR * note.window_s / 4 / time_s[0]) + 1)
+        self._window = window / window.sum()
 
-def _corrected(shape: Shape, first: Shape, measured: Contour, wanted: Cues, slurred: bool) -> Shape:
-    length_s, stretch = shape.length_s, shape.attack_stretch
-    if wanted.legato < 1:
-        length_s = min(max(length_s + first.length_s - measured.length_s, first.length_s / 2), wanted.ioi_s)
-    if not slurred:
-        stretch = _near(stretch * wanted.attack_s / measured.attack_s, first.attack_stretch, MOST_CORRECTION)
-    return replace(shape, length_s=length_s, attack_stretch=stretch)
+    def measured(self, shape: Shape) -> Contour:
+        level, half = self._carried + self._own * shape.envelope(self._time_s), len(self._window) // 2
+        padded = np.concatenate([np.full(2 * half, self._entry * level[0]), level, np.full(half, level[-1])])
+        seen = np.convolve(padded, self._window, "valid")
+        # A note that starts out of a new silence seems to do so a little early.
+        threshold = seen[0] + ONSET_SHARE * (seen.max() - seen[0])
+        first = half - int((seen[:half] > threshold).sum()) * (self._entry < 1)
+        return contour(seen[first : first + len(level)], self._wanted.ioi_s)
 
+    def error(self, measured: Contour) -> float:
+        wanted = self._wanted
+        length, intensity = measured.length_s / self._length_s, measured.rms**0.5 / wanted.intensity
+        attack = 1.0 if self._slurred else measured.attack_s / wanted.attack_s  # a slurred note has none
+        return float(np.abs(np.log([length, intensity, measured.centroid / wanted.centroid, attack])) @ ERROR_WEIGHTS)
 
-def _depth(shape: Shape, time_s: Floats, carried: Floats | float, own: Floats | float, wanted: Cues) -> float:
-    """The triangle that puts the centre of the note's energy where it is wanted."""
-    plain = own * replace(shape, depth=0.0).envelope(time_s)
-    length_s = min(wanted.legato, 1) * wanted.ioi_s
-    within = time_s <= max(length_s, time_s[0])
-    energies = (carried + plain * shape.triangles(time_s, _DEPTHS))[:, within] ** 2
-    centroids = energies @ time_s[within] / energies.sum(axis=1) / length_s
-    return float(np.interp(wanted.centroid, np.maximum.accumulate(centroids), _DEPTHS))
+    def restretched(self, shape: Shape, first: Shape, measured: Contour) -> Shape:
+        wanted, length_s, stretch = self._wanted, shape.length_s, shape.attack_stretch
+        if wanted.legato < 1:
+            length_s = min(max(length_s + first.length_s - measured.length_s, first.length_s / 3), wanted.ioi_s)
+        if not self._slurred:
+            stretch = _near(stretch * wanted.attack_s / measured.attack_s, first.attack_stretch, MOST_CORRECTION)
+        return replace(shape, length_s=length_s, attack_stretch=stretch)
+
+    def depth(self, shape: Shape) -> float:
+        """The triangle that puts the centre of the note's energy where it is wanted."""
+        time_s = self._time_s
+        plain = self._own * replace(shape, depth=0.0).envelope(time_s)
+        within = time_s <= max(self._length_s, time_s[0])
+        energies = (self._carried + plain * shape.triangles(time_s, _DEPTHS))[:, within] ** 2
+        centroids = energies @ time_s[within] / energies.sum(axis=1) / self._length_s
+        return float(np.interp(self._wanted.centroid, np.maximum.accumulate(centroids), _DEPTHS))
 
 
 def _near(value: float, middle: float, factor: float) -> float:

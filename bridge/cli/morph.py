@@ -1,0 +1,189 @@
+"""`espressivo morph`: another intention for a take, a recording, or live playing."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bridge.cli.port_options import port_flags
+from bridge.cli.solo_options import FILE, refuse_overwriting, say
+from bridge.errors import EspressivoError
+
+if TYPE_CHECKING:
+    from bridge.live.morphing import Wiring
+    from bridge.morph.space import Space
+    from bridge.morph.steering import Steering
+    from bridge.morph.trajectory import Trajectory
+    from bridge.score.model import Score
+
+MIDI_SUFFIXES = (".mid", ".midi")
+_STEERING = ("controllers", "no_programs", "learn", "osc_port", "no_osc", "sources", "midi_system")
+_FLAGS_FOR = {
+    "live playing": (*_STEERING, "destinations", "look_ahead", "sound", "device"),
+    "a MIDI take": (),
+    "writing a recording": ("transpose", "glide"),
+    "playing a recording": (*_STEERING, "transpose", "glide", "sound", "device"),
+}
+
+
+@click.command("morph")
+@click.option("--intention", metavar="NAME|X,Y|FILE", help="A preset, a point, a trajectory, or score for its words.")
+@click.option("--input", "take", metavar="TAKE", type=FILE, help="A MIDI take, or a recording of a single line.")
+@click.option("--output", metavar="FILE", type=FILE, help="If not given, NAME.morphed.EXT in espressivo/ beside it.")
+@click.option("--score", metavar="SCORE", type=click.Path(path_type=Path), help="What is being played.")
+@click.option("--space", metavar="FILE", type=FILE, help="Your own space of intentions.")
+@click.option("--transpose", metavar="SEMITONES", type=click.FloatRange(-12, 12), help="Shift a recording's pitch.")
+@click.option("--glide", metavar="SECONDS", type=click.FloatRange(0.001, 0.4), help="Of the pitch, in a slur (0.012).")
+@click.option(
+    "--look-ahead", metavar="SECONDS", type=click.FloatRange(0, 2), help="A delay, so live timing can change."
+)
+@click.option("--controllers", metavar="X,Y", help="The two MIDI controllers that move the point (16,17).")
+@click.option("--learn", is_flag=True, help="Take the first controller that moves for x, and the next for y.")
+@click.option("--no-programs", is_flag=True, help="Pass all program changes on; none chooses a preset.")
+@click.option("--osc-port", metavar="PORT", type=click.IntRange(0, 65535), help="On 127.0.0.1 (7744).")
+@click.option("--no-osc", is_flag=True, help="Do not listen for OSC.")
+@port_flags
+@click.option("--sound", is_flag=True, help="Play on the speakers: live MIDI, or a recording while you move the point.")
+@click.option("--device", metavar="DEVICE", help="The sound output (its number, or any part of its name).")
+def command(
+    intention: str | None, take: Path | None, output: Path | None, score: Path | None, space: Path | None, **flags: Any
+) -> None:
+    """Give a performance another expressive intention: bright, dark, hard, soft, heavy, light, or any between.
+
+    Without --input, it listens on the MIDI port "Espressivo Morph In" and plays on "Espressivo Morph Out" until Ctrl-C.
+    """
+    from bridge.morph.intention import trajectory_of
+    from bridge.morph.space_file import load_space
+    from bridge.score.read import read_score
+    from synth.reading import is_audio
+
+    audio = take is not None and is_audio(take)
+    playing = audio and flags["sound"] and not output
+    _check_flags(flags, list(_FLAGS_FOR)[bool(take) + audio + playing])
+    if take and not playing:
+        if intention is None:
+            raise click.UsageError("say what the take should become, such as --intention soft")
+        output = output or take.parent / "espressivo" / f"{take.stem}.morphed.{'wav' if audio else 'mid'}"
+    refuse_overwriting([take, score, space], [output])
+    if output and not audio and output.suffix.lower() not in MIDI_SUFFIXES:
+        raise EspressivoError("MIDI is written as MIDI, so this name must end in .mid", output)
+    chosen, written = load_space(space), read_score(score) if score else None
+    trajectory = trajectory_of(intention or "neutral", chosen, written)
+    if take and audio:
+        _recording(take, output, trajectory, written, chosen, space, flags)
+    elif take and output:
+        _take(take, output, trajectory, written, chosen)
+    else:
+        _live(output, trajectory, written, chosen, flags)
+    if output:
+        click.echo(output)
+
+
+def _check_flags(flags: dict[str, Any], job: str) -> None:
+    for parameter in command.params:
+        value = flags.get(parameter.name or "")
+        if value is not None and value is not False and value != () and parameter.name not in _FLAGS_FOR[job]:
+            raise click.UsageError(f"{parameter.opts[0]} is not for {job}")
+        if value != value:
+            raise click.UsageError(f"{parameter.opts[0]} should be a number")
+
+
+def _take(path: Path, output: Path, trajectory: "Trajectory", score: "Score | None", space: "Space") -> None:
+    from bridge.files import read_bytes, write_atomically
+    from bridge.morph.take import morph_take, timing_of
+    from bridge.morph.take_file import morphed_file
+    from bridge.morph.timing import course_along
+    from bridge.takes.take import read_take
+
+    take = read_take(path)
+    timing = timing_of(take, score)
+    course = course_along(trajectory, take.duration_s, score, timing.beat_s, timing.quarters)
+    content, kept = read_bytes(path), True
+    if not course.is_neutral:
+        content, kept = morphed_file(content, morph_take(take, timing, course, space))
+    write_atomically(output, content)
+    if not kept:
+        say(f"warning: {path}: its layout is unusual, so the notes and controllers were written as one plain track")
+
+
+def _recording(
+    path: Path,
+    output: Path | None,
+    trajectory: "Trajectory",
+    score: "Score | None",
+    space: "Space",
+    space_path: Path | None,
+    flags: dict[str, Any],
+) -> None:
+    from bridge.morph.conversions_file import load_conversions
+    from bridge.morph.recording import Treatment, morphed_blocks
+    from bridge.morph.recording_file import audio_format_of, is_single_line, read_recording, write_recording
+    from synth.sinusoidal.voice import PITCH_CHANGE_S
+
+    if output:
+        audio_format_of(output)
+    treatment = Treatment(
+        space, load_conversions(space_path), flags["transpose"] or 0, flags["glide"] or PITCH_CHANGE_S
+    )
+    recording = read_recording(path, score)
+    if not is_single_line(recording):
+        say(f"warning: {path}: this does not sound like one instrument playing one note at a time, so expect flaws")
+    course = recording.course(trajectory, score)
+    if output:
+        write_recording(output, morphed_blocks(recording, treatment, course.point_at), recording.partials.rate)
+        return
+    from bridge.live.morph_audio import play_steered, steered_source
+
+    steering = _steering(space, flags)
+    source = steered_source(recording, treatment, course, steering)
+    play_steered(source, steering, _wiring(flags), _osc_port(flags), flags["device"], say)
+
+
+def _live(
+    output: Path | None, trajectory: "Trajectory", score: "Score | None", space: "Space", flags: dict[str, Any]
+) -> None:
+    from contextlib import ExitStack
+
+    from bridge.live.loop import Output, Recorder
+    from bridge.live.morphing import MorphPorts
+    from bridge.takes.midi_file import write_events
+
+    steering, recorder = _steering(space, flags), Recorder()
+    steering.follow(trajectory, score)
+    with ExitStack() as stack:
+        also: list[Output] = [recorder] * bool(output)
+        if flags["sound"]:
+            from bridge.live.speakers import SynthOutput
+
+            also.append(stack.enter_context(SynthOutput(None, flags["device"])))
+        options: dict[str, Any] = {"steering": steering, "score": score, "wiring": _wiring(flags), "also": also}
+        ports = stack.enter_context(
+            MorphPorts(space, flags["look_ahead"] or 0, _osc_port(flags), started=False, **options)
+        )
+        state = ports.state()
+        osc = f" and OSC port {state['osc_port']}" if state["osc_port"] else ""
+        say(f"listening on {state['input']}{osc}; playing on {state['output']}. Ctrl-C stops.")
+        ports.run()
+    if output:
+        write_events(output, recorder.events)
+
+
+def _steering(space: "Space", flags: dict[str, Any]) -> "Steering":
+    from bridge.morph.steering import Steering, controllers_in
+
+    steering = Steering(space, controllers_in(flags["controllers"]), programs=not flags["no_programs"])
+    if flags["learn"]:
+        steering.learn_both(say)
+    return steering
+
+
+def _wiring(flags: dict[str, Any]) -> "Wiring":
+    from bridge.live.morphing import Wiring
+
+    return Wiring(flags["sources"], flags["destinations"], flags["midi_system"])
+
+
+def _osc_port(flags: dict[str, Any]) -> int | None:
+    from bridge.live.morphing import OSC_PORT
+
+    return None if flags["no_osc"] else OSC_PORT if flags["osc_port"] is None else flags["osc_port"]

@@ -1,0 +1,84 @@
+"""Correct the notes that were heard in a recording by its score."""
+
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from bridge.columns import Floats, Ints
+from bridge.errors import EspressivoError
+from bridge.morph.performance import written_tempo
+from bridge.score.model import Score
+from bridge.takes.align import Alignment, align
+from bridge.takes.events import Event
+from bridge.takes.sounding import NOTE_ON
+from bridge.takes.take import take_of_events
+from synth.audio import hertz
+from synth.sinusoidal.model import Partials, key_of
+from synth.sinusoidal.segmentation import SHORTEST_S, Start, exact_starts
+
+LEAST_FIT = 0.72  # of the notes heard: double stops in a church leave 0.9, and another piece gives up to 0.6
+SURE_FIT = 0.85  # no other transposition can do better
+MOST_MISSED = 8  # written notes in a row that are sought between two heard ones; any more were skipped
+OCTAVES = (0, -12, 12)  # a voice may sing, and a part be written, an octave away
+
+
+def starts_by_score(
+    partials: Partials, heard: list[Start], score: Score, path: Path | None
+) -> tuple[list[Start], Floats]:
+    """A start for each written note of the line, with its position.
+
+    What was heard is aligned like a MIDI take. False notes and the turns of ornaments join the note before them,
+    and a written note that was missed, as a repeated one easily is, is sought where the tempo says.
+    """
+    alignment, shift = _aligned(heard, score, path)
+    matched = np.flatnonzero(alignment.score_row >= 0)
+    rows, notes = alignment.score_row[matched], score.notes
+    # The two notes of a double stop may be heard one after the other.
+    new = np.append(True, (np.diff(notes.tick[rows]) != 0) | (np.diff(notes.grace[rows]) != 0))
+    anchors = [(heard[index], row) for index, row in zip(matched[new].tolist(), rows[new].tolist(), strict=True)]
+    tuning = float(np.median([key_of(start.hz) - notes.pitch[row] - shift for start, row in anchors]))
+    line = np.flatnonzero(np.isin(notes.part, notes.part[rows]) & (notes.grace == 0))
+    line = line[np.append(np.diff(notes.tick[line]) > 0, True)[: len(line)]]  # the top note of each chord
+    line_s, tempo = written_tempo(score).seconds_at(notes.quarter[line]), written_tempo(score)
+    found = anchors[:1]
+    for (before, first), (after, last) in pairwise(anchors):
+        first_s, last_s = tempo.seconds_at(notes.quarter[[first, last]])
+        missed = slice(np.searchsorted(line_s, first_s, "right"), np.searchsorted(line_s, last_s))
+        times_s = np.interp(line_s[missed], (first_s, last_s), (before.time_s, after.time_s))
+        if 0 < len(times_s) <= MOST_MISSED and np.diff([before.time_s, *times_s, after.time_s]).min() > SHORTEST_S:
+            guesses = map(Start, times_s.tolist(), hertz(notes.pitch[line[missed]] + shift + tuning).tolist())
+            sought = exact_starts(partials, [before, *guesses, after])[1:-1]
+            found += [
+                each for each in zip(sought, line[missed].tolist(), strict=True) if _between(each[0], before, after)
+            ]
+        found.append((after, last))
+    return [start for start, _ in found], notes.quarter[[row for _, row in found]]
+
+
+def _between(start: Start, before: Start, after: Start) -> bool:
+    return before.time_s + SHORTEST_S / 2 < start.time_s < after.time_s - SHORTEST_S / 2
+
+
+def _aligned(heard: list[Start], score: Score, path: Path | None) -> tuple[Alignment, int]:
+    """The alignment, and how many keys above the score the recording sounds."""
+    keys = key_of(np.array([start.hz for start in heard]))
+    tried = []
+    for shift in (*OCTAVES, -1):  # and a baroque A is a semitone low
+        alignment = _alignment(heard, np.rint(keys).astype(int) - shift, score)
+        tried.append((alignment, shift))
+        if alignment.fit >= SURE_FIT:
+            break
+    alignment, shift = max(tried, key=lambda each: each[0].fit)
+    if alignment.fit < LEAST_FIT or not (alignment.score_row >= 0).any():
+        cause = f"does not fit {score.path}: only {alignment.fit:.0%} of the notes heard in it are in the score"
+        raise EspressivoError(cause, path)
+    return alignment, shift
+
+
+def _alignment(heard: list[Start], keys: Ints, score: Score) -> Alignment:
+    ends_s = [*(start.time_s for start in heard[1:]), heard[-1].time_s + 1]
+    events = []
+    for start, end_s, key in zip(heard, ends_s, keys.clip(0, 127).tolist(), strict=True):
+        events += [Event(start.time_s, bytes((NOTE_ON, key, 64))), Event(end_s, bytes((NOTE_ON, key, 0)))]
+    return align(score, take_of_events(events))
