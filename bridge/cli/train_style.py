@@ -1,0 +1,156 @@
+"""`espressivo train style`."""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from tqdm import tqdm
+
+from bridge.errors import EspressivoError
+
+if TYPE_CHECKING:
+    from bridge.perform.example import Example
+    from bridge.perform.style_file import Arrays
+
+FEWEST_NOTES = 8  # a shorter take is a false start
+_POSITIVE = click.FloatRange(1e-6, 1e6)
+
+
+@click.command("style")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="style.npz",
+    show_default=True,
+    help="The style to write, for `render --style`.",
+)
+@click.option("--learner", type=click.Choice(["concert", "svm-hmm"]), default="concert", show_default=True)
+@click.option("--takes", "pattern", metavar="NAME", help="Use only takes of this name; * stands for anything.")
+@click.option("-C", "--c", "c", type=_POSITIVE, help="For svm-hmm: the weight of errors against margin.  [default: 5]")
+@click.option("--epsilon", type=_POSITIVE, help="For svm-hmm: the precision at which to stop.  [default: 0.1]")
+@click.option("--check/--no-check", default=True, help="Also measure on takes held aside, which trains twice.")
+def command(
+    paths: tuple[Path, ...], output: Path, learner: str, pattern: str | None, check: bool, **flags: float | None
+) -> None:
+    """Learn to play like you, from scores with your MIDI takes.
+
+    Each PATH is a folder, a score or a take. A take belongs to the score that it is named after
+    (air.musicxml, air-2.mid), or to the only score in its folder.
+    """
+    from bridge.perform.held_aside import counted
+    from bridge.perform.style_file import is_style_file, write_style
+
+    settings = {name: value for name, value in flags.items() if value is not None}
+    if settings and learner != "svm-hmm":
+        raise click.UsageError("-C and --epsilon are for --learner svm-hmm")
+    if any(map(math.isnan, settings.values())):
+        raise click.UsageError("-C and --epsilon must be numbers")
+    if output.exists() and output.stat().st_size and not is_style_file(output):
+        raise EspressivoError("this file exists and is not a style; choose another --output", output)
+    examples = _examples(paths, pattern)
+    write_style(output, learner, _learn(examples, learner, settings, "Learning"))
+    pieces = len({each.score for each in examples})
+    _say(f"Trained {learner} on {counted(len(examples), 'take')} of {counted(pieces, 'piece')}.")
+    if check:
+        _check(examples, learner, settings)
+    click.echo(output)
+
+
+def _say(message: str) -> None:
+    tqdm.write(message, file=sys.stderr)
+
+
+def _progress(title: str, total: int, unit: str) -> tqdm:
+    """A bar on a terminal, and one line in a log."""
+    if not sys.stderr.isatty():
+        _say(f"{title}...")
+    return tqdm(desc=title, total=total, unit=unit, disable=None, leave=False)
+
+
+def _examples(paths: Sequence[Path], pattern: str | None) -> list["Example"]:
+    from bridge.perform.held_aside import counted
+    from bridge.render.take_folders import find_takes
+
+    found = find_takes(paths, pattern)
+    for take in found.strays:
+        _say(f"Left out {take}: no score goes with it; name it after its score, or give the two a folder of their own")
+    if not (total := sum(map(len, found.takes.values()))):
+        named = f" named {pattern}" if pattern else ""
+        raise EspressivoError(f"found no MIDI take{named} with a score", ", ".join(map(str, paths)))
+    examples: list[Example] = []
+    with _progress(f"Aligning {counted(total, 'take')}", total, "take") as bar:
+        for score, takes in found.takes.items():
+            try:
+                examples += _aligned(score, takes)
+            except EspressivoError as error:
+                _say(f"Left out {error}")
+            bar.update(len(takes))
+    if not examples:
+        raise EspressivoError("no take fits its score, so there is nothing to learn from")
+    return examples
+
+
+def _aligned(path: Path, takes: list[Path]) -> Iterator["Example"]:
+    from bridge.interpret.interpret import interpret
+    from bridge.interpret.sidefiles import load_overrides
+    from bridge.perform.example import example_of
+    from bridge.score.read import read_score
+    from bridge.takes.align import align
+    from bridge.takes.take import read_take
+
+    score = read_score(path)
+    interpretation = interpret(score, load_overrides(score))
+    for take_path in takes:
+        try:
+            take = read_take(take_path)
+            if len(take.notes) < FEWEST_NOTES:
+                raise EspressivoError(f"it has fewer than {FEWEST_NOTES} notes", take_path)
+            if not (alignment := align(score, take)).fits:
+                raise EspressivoError(alignment.misfit(score), take_path)
+        except EspressivoError as error:
+            _say(f"Left out {error}")
+            continue
+        if take.notes.velocity.min() == take.notes.velocity.max():
+            _say(f"{take_path}: every note has the same velocity, so it teaches flat dynamics")
+        yield example_of(score, interpretation, take, alignment)
+
+
+def _learn(examples: list["Example"], learner: str, settings: dict[str, float], title: str) -> "Arrays":
+    if learner == "concert":
+        from bridge.perform.concert.adapt import adapt
+
+        _say(f"{title}...")
+        return adapt(examples)
+    from bridge.perform.svm_hmm import learning
+
+    chosen = learning.Settings(settings.get("c", learning.C), settings.get("epsilon", learning.EPSILON))
+    with _progress(title, len(learning.PERFORMANCE_FEATURES), "model") as bar:
+        return learning.learn(examples, chosen, bar.update, _say).arrays()
+
+
+def _check(examples: list["Example"], learner: str, settings: dict[str, float]) -> None:
+    from bridge.perform.held_aside import SIDES, nearness, split
+    from bridge.perform.style_file import style_of
+    from bridge.perform.styles import find_style
+
+    kept, held, words = split(examples)
+    try:
+        own = style_of(learner, _learn(kept, learner, settings, f"Learning again without {words}")) if held else None
+    except EspressivoError:  # what was kept is too little to learn from
+        own = None
+    if own is None:
+        _say("There is too little to hold any aside, so the error is unknown.")
+        return
+    _say(f"Error on {words} held aside (and correlation):")
+    _say(" " * 18 + "".join(f"{side:>16}" for side in SIDES))
+    for name, style in (("your style", own), (f"shipped {learner}", find_style(learner))):
+        near = nearness(style, held)
+        errors = (f"{near.error[0]:.1f}", *(f"{each:.0%}" for each in near.error[1:]))
+        cells = ["-" if math.isnan(r) else f"{e} ({r:.2f})" for e, r in zip(errors, near.correlation, strict=True)]
+        _say(f"  {name:16}" + "".join(f"{cell:>16}" for cell in cells))

@@ -1,0 +1,160 @@
+"""Style files: one NPZ of numbers, with a format version and the name of the learner that reads them.
+
+A style may come from a stranger, so the archive is read by hand: nothing is unpickled, and no
+size that the file claims is believed.
+"""
+
+import io
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.errors import EspressivoError
+from bridge.files import read_bytes, write_atomically
+from bridge.interpret.model import Interpretation
+from bridge.limits import MAX_UNPACKED_BYTES
+from bridge.perform.expression import Expression
+from bridge.score.model import Score
+
+FORMAT, VERSION = "espressivo-style", 1
+LEARNERS = ("concert", "svm-hmm")
+SHIPPED_SVM_HMM = Path(__file__).with_name("svm_hmm") / "clementi.npz"
+MAX_ARRAYS = 4096  # the concert style has a few hundred
+_HEADER = ("format", "version", "learner")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ValueError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    TokenError,
+    SyntaxError,
+)
+
+Arrays = Mapping[str, NDArray[Any]]
+Style = Callable[[Score, Interpretation], Expression]
+
+
+def write_style(path: Path, learner: str, arrays: Arrays) -> None:
+    """The same arrays always give the same bytes."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, value in (dict(zip(_HEADER, (FORMAT, VERSION, learner), strict=True)) | dict(arrays)).items():
+            member = io.BytesIO()
+            np.save(member, np.asarray(value), allow_pickle=False)
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED)
+    write_atomically(path, content.getvalue())
+
+
+def read_style(path: Path) -> tuple[str, dict[str, NDArray[Any]]]:
+    """The learner's name, and its arrays."""
+    data = read_bytes(path)
+    if not data.startswith(b"PK"):
+        raise EspressivoError("this is not a style file; `espressivo train style` makes one", path)
+    try:
+        arrays = _unpack(data, path)
+    except _DAMAGE as error:
+        raise EspressivoError(f"the style file is damaged ({error})", path) from error
+    name, version, learner = (arrays.pop(key, np.array("")).tolist() for key in _HEADER)
+    if name != FORMAT or not isinstance(version, int) or version < 1:
+        raise EspressivoError("this is not a style file; `espressivo train style` makes one", path)
+    if version > VERSION or learner not in LEARNERS:
+        raise EspressivoError("this style was made by a newer Espressivo; update to use it", path)
+    for key, array in arrays.items():
+        if array.dtype.kind == "U" or not np.isfinite(array).all():
+            raise EspressivoError("the style file is damaged: it holds something other than numbers", path, ascii(key))
+    return learner, arrays
+
+
+def is_style_file(path: Path) -> bool:
+    try:
+        read_style(path)
+    except EspressivoError:
+        return False
+    return True
+
+
+def _unpack(data: bytes, path: Path) -> dict[str, NDArray[Any]]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
+        if len(members) > MAX_ARRAYS or sum(each.file_size for each in members) > MAX_UNPACKED_BYTES:
+            raise EspressivoError(f"the style unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB", path)
+        arrays = {}
+        for member in members:
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("it is packed in an unknown way")
+            with archive.open(member) as stream:
+                arrays[member.filename.removesuffix(".npy")] = _array(io.BytesIO(stream.read(member.file_size)))
+        return arrays
+
+
+def _array(stream: io.BytesIO) -> NDArray[Any]:
+    if np.lib.format.read_magic(stream) != (1, 0):
+        raise ValueError("an array has an unknown format")
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    content = stream.read()
+    if dtype.kind not in "biufU" or not content or math.prod(shape) * dtype.itemsize != len(content):
+        raise ValueError("an array is not what it claims to be")
+    if dtype.kind == "U":
+        content.decode("utf-32")
+    return np.frombuffer(content, dtype).reshape(shape, order="F" if fortran else "C")
+
+
+def style_of(learner: str, arrays: Arrays) -> Style:
+    if learner == "svm-hmm":
+        from bridge.perform.svm_hmm.style import SvmHmm
+
+        return SvmHmm.from_arrays(arrays)
+    from bridge.perform.concert.adapt import adapted_style
+
+    return adapted_style(dict(arrays))
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (LookupError, ValueError, TypeError, OverflowError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise EspressivoError(f"the style file is damaged ({cause})", path) from error
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """A style whose numbers are not to be trusted."""
+
+    style: Style
+    path: Path
+
+    def __call__(self, score: Score, interpretation: Interpretation) -> Expression:
+        with _blaming(self.path):
+            played = self.style(score, interpretation)
+            columns = (played.period_s, played.velocity, played.articulation, played.shift_s)
+            if not all(np.isfinite(each).all() for each in columns) or (played.period_s <= 0).any():
+                raise ValueError("its numbers are out of range")
+        return played
+
+
+def load_style(path: Path) -> Style:
+    learner, arrays = read_style(path)
+    with _blaming(path):
+        return _Stored(style_of(learner, arrays), path)
+
+
+@cache
+def svm_hmm_style() -> Style:
+    """The shipped `svm-hmm`."""
+    return style_of(*read_style(SHIPPED_SVM_HMM))

@@ -1,0 +1,93 @@
+"""Training a chain as a structural SVM: one slack, margin rescaling, cutting planes (Lyu 2014, section 3.2).
+
+    minimise |w|^2 / 2 + C xi   so that, for every labelling y' of the n phrases,
+    w . mean(Psi(x, y) - Psi(x, y')) >= mean(Delta(y, y')) - xi
+
+Each round finds the most violated of these constraints by loss-augmented Viterbi, and solves the
+dual over the constraints found so far. It stops when none is violated by more than xi + epsilon.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.columns import Floats, Ints
+from bridge.perform.svm_hmm.chain import Chain, viterbi
+
+MOST_ROUNDS = 300  # a large C with a small epsilon would go on for hours; the defaults need far fewer
+IDLE_ROUNDS = 30  # a constraint that has carried no weight for so long is dropped
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    inputs: Floats  # a row for each note
+    labels: Ints
+    lengths: Ints  # of the phrases
+    loss: Floats  # Delta for one note, by true and predicted label
+    likeness: Floats  # the inner product of two labels in Psi; the identity where they are unrelated tags
+
+    def counts(self, labels: Ints) -> Floats:
+        """The mean Psi of a labelling, as one vector."""
+        size, starts = len(self.loss), np.cumsum(self.lengths) - self.lengths
+        follows = np.ones(len(labels), bool)
+        follows[starts] = False
+        pairs = (np.roll(labels, 1) * size + labels)[follows]
+        parts = [np.bincount(labels, column, size) for column in self.inputs.T]
+        parts += [np.bincount(pairs, minlength=size * size), np.bincount(labels[starts], minlength=size)]
+        return np.concatenate(parts) / len(self.lengths)
+
+    def chain(self, weights: Floats) -> Chain:
+        rows, inputs = weights.reshape(-1, len(self.loss)), self.inputs.shape[1]
+        return Chain(rows[:inputs], rows[inputs:-1], rows[-1])
+
+    def weights(self, counts: Floats) -> Floats:
+        """The weights that a dual combination of Psi vectors stands for."""
+        spread = self.chain(counts.reshape(-1, len(self.loss)) @ self.likeness)
+        return np.vstack([spread.emission, self.likeness @ spread.transition, spread.start]).ravel()
+
+
+class Solution(NamedTuple):
+    chain: Chain
+    rounds: int
+    excess: float  # of the worst violation over xi: at most epsilon, unless the rounds ran out
+
+
+def solve(problem: Problem, c: float, epsilon: float) -> Solution:
+    truth, losses = problem.counts(problem.labels), problem.loss[problem.labels].astype(np.float32)
+    inputs = problem.inputs.astype(np.float32)
+    # The first constraint is the truth's own, which says that xi >= 0.
+    planes, margins, gram, idle = np.zeros((1, len(truth))), np.zeros(1), np.zeros((1, 1)), np.zeros(1, int)
+    weights, best, least = np.zeros(len(truth)), np.zeros(len(truth)), np.inf
+    norm = bound = 0.0
+    for rounds in range(1, MOST_ROUNDS + 1):  # noqa: B007
+        chain = problem.chain(weights)
+        worst = viterbi(chain, inputs @ chain.emission.astype(np.float32) + losses, problem.lengths)
+        plane = truth - problem.counts(worst)
+        margin = problem.loss[problem.labels, worst].sum() / len(problem.lengths)
+        if (objective := norm / 2 + c * (margin - plane @ weights)) < least:
+            best, least = weights, objective
+        if least - bound <= c * epsilon:
+            break
+        planes, margins = np.vstack([planes, plane]), np.append(margins, margin)
+        gram = np.pad(gram, (0, 1))
+        gram[-1] = gram[:, -1] = planes @ problem.weights(plane)
+        shares = c * _simplex_minimum(c * gram, margins)
+        weights, norm = problem.weights(shares @ planes), float(shares @ gram @ shares)
+        bound = float(shares @ margins) - norm / 2
+        idle = np.where(shares > 0, 0, np.append(idle, 0) + 1)
+        kept = idle < IDLE_ROUNDS
+        planes, margins, gram, idle = planes[kept], margins[kept], gram[np.ix_(kept, kept)], idle[kept]
+    return Solution(problem.chain(best), rounds, (least - bound) / c)
+
+
+def _simplex_minimum(gram: Floats, margins: Floats) -> Floats:
+    """The shares a, summing to 1, that minimise a.G.a / 2 - a.m: non-negative least squares, the sum a penalty."""
+    from scipy.linalg import cholesky, solve_triangular
+    from scipy.optimize import nnls
+
+    penalty = 1e4 * np.abs(margins).max()
+    ridge = 1e-12 * (penalty + gram.max()) * np.eye(len(gram))
+    upper = cholesky(gram + penalty + ridge)
+    shares = nnls(upper, solve_triangular(upper, margins + penalty, trans="T"), maxiter=100 * len(gram))[0]
+    return shares / shares.sum()
