@@ -1,7 +1,7 @@
 """`espressivo accompany`: the other parts, played with a soloist."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from bridge.cli import solo_options as shared
 from bridge.cli.options import performance_flags
 from bridge.cli.port_options import port_flags
 from bridge.errors import EspressivoError
+from bridge.render.options import AUDIO_FORMATS
 
 if TYPE_CHECKING:
     from bridge.follow.hands import Sounded
@@ -18,15 +19,39 @@ if TYPE_CHECKING:
     from bridge.takes.events import Event
 
 MIDI_SUFFIXES = (".mid", ".midi")
+MOST_VOLUME_DB = 40.0
 
 
 @dataclass(frozen=True)
 class Wiring:
+    """Where the soloist comes from, and where the accompaniment goes."""
+
+    take: Path | None
+    output: Path | None
     sources: tuple[str, ...]
     destinations: tuple[str, ...]
     midi_system: str | None
     sound: bool
     device: str | None
+    mic: bool
+    input_device: str | None
+    midi: bool
+    recording: Path | None
+    volume: float
+    mix: bool
+
+    @property
+    def by_ear(self) -> bool:
+        return self.mic or self.input_device is not None or shared.is_sound(self.take)
+
+    @property
+    def audio_output(self) -> Path | None:
+        return self.output if self.output and self.output.suffix.lower() not in MIDI_SUFFIXES else None
+
+    @property
+    def plays_recording(self) -> bool:
+        """Whether the accompaniment is a stretched recording, and not MIDI."""
+        return bool(self.recording or self.audio_output or (self.by_ear and not self.take and not self.midi))
 
 
 @click.command("accompany")
@@ -34,12 +59,18 @@ class Wiring:
 @shared.solo_flag
 @shared.from_bar_flag
 @click.option("--lead", type=click.FloatRange(0, 1), default=0.0, help="From 0 (follow me) to 1 (keep your own time).")
-@click.option("--input", "take", metavar="TAKE", type=shared.FILE, help="Accompany this recording, in place of a port.")
-@click.option("--output", metavar="FILE", type=shared.FILE, help="Write the accompaniment to this file.")
+@click.option("--input", "take", metavar="TAKE", type=shared.FILE, help="Accompany this MIDI or audio file.")
+@click.option("--output", metavar="FILE", type=shared.FILE, help="Write the accompaniment, as MIDI or audio.")
 @click.option("--log", metavar="CSV", type=shared.FILE, help="Write a row for each note of the accompaniment.")
 @click.option("--input-latency", metavar="SECONDS", type=float, default=0.0, help="How late your notes arrive.")
 @click.option("--keep", is_flag=True, help="Keep what you play as rehearsals.")
 @shared.rehearsals_flag
+@shared.mic_flag
+@shared.input_device_flag
+@click.option("--recording", metavar="AUDIO", type=shared.FILE, help="Play this recording of the accompaniment alone.")
+@click.option("--volume", metavar="DB", type=float, default=0.0, help="Make an audio accompaniment louder or softer.")
+@click.option("--mix", is_flag=True, help="Put the soloist in the audio file too.")
+@click.option("--midi", is_flag=True, help="With --mic, play on the MIDI port and not on the speakers.")
 @port_flags
 @click.option("--clock", is_flag=True, help="Send MIDI clock and song position, so that a DAW follows you.")
 @click.option("--thru", is_flag=True, help="Send your own notes on too, with the sound of your part.")
@@ -47,11 +78,13 @@ class Wiring:
 @click.option("--device", metavar="DEVICE", help="The sound output (its number, or any part of its name).")
 @click.option("--soundfont", metavar="FILE|builtin", help="The SoundFont to use, or the built-in synthesiser.")
 @performance_flags
-def command(score: Path, take: Path | None, output: Path | None, log: Path | None, **flags: Any) -> None:
+def command(score: Path, log: Path | None, **flags: Any) -> None:
     """Play the other parts along with a soloist.
 
     Without --input, it listens on the MIDI port "Espressivo In" and plays on "Espressivo Out" until Ctrl-C.
     Start anywhere, stop, and start again: it finds you. For the introduction, tap a pedal or one key.
+
+    With --mic, it follows a singer or player by ear, and plays on the speakers.
     """
     from bridge.follow.logs import accompaniment_log
     from bridge.live.choice import Choice
@@ -59,21 +92,61 @@ def command(score: Path, take: Path | None, output: Path | None, log: Path | Non
 
     names = ("solo", "from_bar", "lead", "input_latency", "clock", "thru", "keep", "rehearsals")
     choice = Choice(score, *(flags.pop(name) for name in names))
-    wiring = Wiring(*(flags.pop(name) for name in ("sources", "destinations", "midi_system", "sound", "device")))
-    shared.refuse_overwriting([score, take], [output, log])
-    if output and output.suffix.lower() not in MIDI_SUFFIXES:
-        raise EspressivoError("the accompaniment is written as MIDI, so this name must end in .mid", output)
-    if take and (wiring.sources or wiring.destinations or wiring.sound or choice.clock):
-        raise click.UsageError("--from, --to, --sound and --clock are for live playing, and do not go with --input")
+    flags["midi"] = flags["midi"] or bool(flags["destinations"]) or choice.clock
+    wiring = Wiring(*(flags.pop(field.name) for field in fields(Wiring)))
+    take, output = wiring.take, wiring.output
+    shared.refuse_overwriting([score, take, wiring.recording], [output, log])
+    _refuse_conflicts(wiring, choice)
     notes: list[Sounded] = []
-    if take:
+    if wiring.by_ear or wiring.plays_recording:
+        sent = _with_sound(choice, flags, wiring, notes)
+    elif take:
         sent = _with_file(choice, flags, take, notes)
     else:
         sent = _with_ports(choice, flags, wiring, notes if log else None, record=bool(output))
-    if output:
+    if output and not wiring.audio_output:
         write_events(output, [event for event in sent if event.data[0] < 0xF0])
     if log or (take and not output):
         shared.write_log(log, accompaniment_log(notes))
+
+
+def _refuse_conflicts(wiring: Wiring, choice: "Choice") -> None:
+    audio, take = wiring.audio_output, wiring.take
+    if audio and audio.suffix[1:].lower() not in AUDIO_FORMATS:
+        raise EspressivoError(f"this name must end in .mid, .{', .'.join(AUDIO_FORMATS)}", audio)
+    live = wiring.sources or wiring.midi or wiring.sound or wiring.mic or wiring.input_device is not None
+    conflicts = {
+        "--from, --to, --sound, --clock, --mic and --midi are for live playing, and do not go with --input": take
+        and live,
+        "choose one of --mic and --from": wiring.by_ear and wiring.sources,
+        "--thru passes on MIDI notes; for audio, there is --mix": choice.thru
+        and (wiring.by_ear or wiring.plays_recording),
+        "with --mic, choose one of --sound and --midi": wiring.by_ear and wiring.sound and wiring.midi,
+        "--to, --clock and --midi play MIDI, and do not go with --recording or an audio --output": wiring.midi
+        and wiring.plays_recording,
+        "this accompaniment is audio, so --output must name an audio file": wiring.plays_recording
+        and not audio
+        and (take or wiring.output),
+        "--mix needs an audio file for --output, and --input or --mic": wiring.mix
+        and not (audio and (take or wiring.by_ear)),
+        "--volume is for an audio accompaniment": wiring.volume and not wiring.plays_recording,
+        f"--volume must be within {MOST_VOLUME_DB:g} dB of 0": not abs(wiring.volume) <= MOST_VOLUME_DB,
+    }
+    for message, applies in conflicts.items():
+        if applies:
+            raise click.UsageError(message)
+
+
+def _with_sound(choice: "Choice", flags: dict[str, Any], wiring: Wiring, notes: list["Sounded"]) -> list["Event"]:
+    from bridge.cli import accompany_sound
+    from bridge.live.by_ear import Band
+    from bridge.live.choice import ready
+
+    readied = ready(choice, *shared.performed(choice.score, flags), shared.say)
+    band = Band(readied, wiring.recording, wiring.volume, notes.append)
+    if wiring.take:
+        return accompany_sound.with_file(band, wiring.take, wiring.audio_output, wiring.mix)
+    return accompany_sound.live(band, wiring, wiring.audio_output, wiring.mix)
 
 
 def _with_file(choice: "Choice", flags: dict[str, Any], take: Path, notes: list["Sounded"]) -> list["Event"]:

@@ -1,70 +1,124 @@
 """`espressivo follow`: where in the score a player is."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from bridge.cli import solo_options as shared
 from bridge.cli.port_options import from_flag, system_flag
-from bridge.cli.solo_options import FILE, from_bar_flag, performed, refuse_overwriting, say, score_argument, write_log
 
 if TYPE_CHECKING:
-    from bridge.takes.events import Machine
+    from bridge.follow.solo import Solo
+    from bridge.perform.model import Performance
 
 
 @click.command("follow")
-@score_argument
-@click.option("--input", "take", metavar="TAKE", type=FILE, help="Follow this recording, in place of a port.")
-@click.option("--log", metavar="CSV", type=FILE, help="Write the positions here, in place of standard output.")
+@shared.score_argument
+@click.option("--input", "take", metavar="TAKE", type=shared.FILE, help="Follow this MIDI or audio file.")
+@click.option("--log", metavar="CSV", type=shared.FILE, help="Write the positions here, in place of standard output.")
 @click.option("--solo", metavar="PART[:STAFF]", help="What is played, if not all of the score.")
-@from_bar_flag
+@shared.from_bar_flag
+@shared.mic_flag
+@shared.input_device_flag
 @from_flag
 @system_flag
 def command(
-    score: Path, take: Path | None, log: Path | None, solo: str | None, from_bar: str | None, **ports: Any
+    score: Path, take: Path | None, log: Path | None, solo: str | None, from_bar: str | None, **wiring: Any
 ) -> None:
     """Report where in the score a player is, as a row of CSV for each note.
 
-    Without --input, it listens on the MIDI port "Espressivo Follow In" until Ctrl-C.
+    Without --input or --mic, it listens on the MIDI port "Espressivo Follow In" until Ctrl-C.
     """
     from bridge.follow.logs import POSITION_COLUMNS, position_row
     from bridge.follow.solo import find_solo
-    from bridge.follow.tracker import Tracker
     from bridge.perform.table import csv_text
 
-    refuse_overwriting([score, take], [log])
-    performance, _ = performed(score, {})
+    mic = wiring["mic"] or wiring["input_device"] is not None
+    if sum(map(bool, (take, mic, wiring["sources"]))) > 1:
+        raise click.UsageError("choose one of --input, --mic and --from")
+    shared.refuse_overwriting([score, take], [log])
+    performance, _ = shared.performed(score, {})
     written, rows = performance.score, []
+    part = find_solo(written, solo) if solo else None
+    from_quarter = 0.0 if from_bar is None else written.find_bar(from_bar).quarter
+
+    def begin() -> None:
+        if not (take or log):
+            click.echo(csv_text(POSITION_COLUMNS, []), nl=False)
 
     def report(time_s: float, row: int | None) -> None:
-        fields = position_row(written, time_s, row)
-        if take or log:
-            rows.append(fields)
-        else:
+        rows.append(fields := position_row(written, time_s, row))
+        if not (take or log):
             click.echo(csv_text([str(field) for field in fields], []), nl=False)
 
-    from_quarter = 0.0 if from_bar is None else written.find_bar(from_bar).quarter
-    tracker = Tracker(performance, find_solo(written, solo) if solo else None, report, from_quarter)
-    if take:
-        _follow_file(tracker, take)
-    else:
-        _follow_port(tracker, None if log else csv_text(POSITION_COLUMNS, []), **ports)
+    follow = _follow_sound if mic or shared.is_sound(take) else _follow_midi
+    try:
+        follow(performance, part, from_quarter, take, wiring, begin, report)
+    except BaseException:
+        if log and rows and not take:  # what was played before a device was lost
+            shared.write_log(log, csv_text(POSITION_COLUMNS, rows))
+        raise
     if take or log:
-        write_log(log, csv_text(POSITION_COLUMNS, rows))
+        shared.write_log(log, csv_text(POSITION_COLUMNS, rows))
 
 
-def _follow_file(tracker: "Machine", take: Path) -> None:
-    from bridge.takes.simulation import simulate
-    from bridge.takes.take import read_take
+def _follow_midi(
+    performance: "Performance",
+    solo: "Solo | None",
+    from_quarter: float,
+    take: Path | None,
+    wiring: dict[str, Any],
+    begin: Callable[[], None],
+    report: Callable[[float, int | None], None],
+) -> None:
+    from bridge.follow.tracker import Tracker
 
-    simulate(tracker, read_take(take, allow_empty=True).events)
+    tracker = Tracker(performance, solo, report, from_quarter)
+    if take:
+        from bridge.takes.simulation import simulate
+        from bridge.takes.take import read_take
 
-
-def _follow_port(tracker: "Machine", heading: str | None, sources: tuple[str, ...], midi_system: str | None) -> None:
+        simulate(tracker, read_take(take, allow_empty=True).events)
+        return
     from bridge.live.loop import Loop
     from bridge.live.ports import Ports
 
-    with Ports("Espressivo Follow", sources, sends=False, system=midi_system) as ports:
-        say(f"listening on {', '.join(ports.inputs)}. Ctrl-C stops.")
-        click.echo(heading, nl=False)
+    with Ports("Espressivo Follow", wiring["sources"], sends=False, system=wiring["midi_system"]) as ports:
+        shared.say(f"listening on {', '.join(ports.inputs)}. Ctrl-C stops.")
+        begin()
         Loop(tracker, ports).run()
+
+
+def _follow_sound(
+    performance: "Performance",
+    solo: "Solo | None",
+    from_quarter: float,
+    take: Path | None,
+    wiring: dict[str, Any],
+    begin: Callable[[], None],
+    report: Callable[[float, int | None], None],
+) -> None:
+    from bridge.follow.listen.listener import Listener
+    from bridge.live.by_ear import line_for
+    from bridge.live.microphone import microphone_blocks
+    from bridge.live.sound_files import mono_blocks
+    from bridge.live.soundcard import SoundCard
+
+    line, heard = line_for(performance.score, solo), False
+    with ExitStack() as stack:
+        if take:
+            blocks, rate = mono_blocks(take)
+        else:
+            card = stack.enter_context(SoundCard(wiring["input_device"]))
+            blocks, rate = microphone_blocks(card, shared.say), card.rate
+        begin()
+        listener = Listener(line, rate, from_quarter)
+        for block in blocks:
+            for each in listener.hear(block):
+                report(each.time_s, each.note)
+                heard = True
+    if take and not heard:
+        shared.say(f"warning: {take}: nothing of {performance.score.path.name} was recognised in it")

@@ -5,45 +5,80 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bridge.cli import solo_options as shared
 from bridge.cli.solo_options import FILE, rehearsals_flag, say, score_argument, solo_flag
 
 if TYPE_CHECKING:
     from bridge.follow.rehearsals import Rehearsals
+    from bridge.follow.solo import Solo
+    from bridge.score.model import Score
+
+MICROPHONE = "microphone"  # the source of a take that was played live
 
 
 @click.command("rehearse")
 @score_argument
 @solo_flag
-@click.option("--input", "takes", metavar="TAKE", type=FILE, multiple=True, help="Add this recording of your part.")
+@click.option("--input", "takes", metavar="TAKE", type=FILE, multiple=True, help="Add this MIDI or audio take.")
+@shared.mic_flag
+@shared.input_device_flag
 @click.option("--list", "listing", is_flag=True, help="Show the stored takes (the default, with nothing else to do).")
 @click.option("--forget", metavar="N|all", multiple=True, help="Delete this take, or all of them.")
 @rehearsals_flag
 def command(
-    score: Path, solo: str, takes: tuple[Path, ...], listing: bool, forget: tuple[str, ...], rehearsals: Path | None
+    score: Path,
+    solo: str,
+    takes: tuple[Path, ...],
+    mic: bool,
+    input_device: str | None,
+    listing: bool,
+    forget: tuple[str, ...],
+    rehearsals: Path | None,
 ) -> None:
     """Teach the accompanist from recorded takes. It learns from the latest five.
 
-    To rehearse live, use `espressivo accompany --keep`.
+    With --mic, play your part alone and press Ctrl-C. To rehearse together, use `espressivo accompany --keep`.
     """
-    from bridge.follow.recorded import solo_onsets
     from bridge.follow.rehearsals import Rehearsals
     from bridge.follow.solo import find_solo
     from bridge.score.read import read_score
-    from bridge.takes.take import read_take
 
     if wrong := [each for each in forget if each != "all" and not each.isdecimal()]:
         raise click.BadParameter(f'"{wrong[0]}" is neither the number of a take nor "all"', param_hint="--forget")
     written = read_score(score)
     part = find_solo(written, solo)
     store = Rehearsals(written, part, rehearsals, say)
-    found = [(take, solo_onsets(written, part, read_take(take))) for take in takes]
+    found = [(take.name, _onsets_in(take, written, part)) for take in takes]
+    if mic or input_device is not None:
+        found.append((MICROPHONE, _onsets_heard(input_device, written, part)))
     if forget:
         gone = store.forget(None if "all" in forget else [int(each) for each in forget])
         say(f"forgot take {', '.join(map(str, gone))}" if gone else "there was nothing to forget")
-    for take, onsets in found:
-        say(f"{take.name}: {len(onsets)} onsets kept as {store.add(onsets, take.name)}")
-    if listing or not (takes or forget):
+    for name, onsets in found:
+        say(f"{name}: {len(onsets)} onsets kept as {store.add(onsets, name)}")
+    if listing or not (found or forget):
         _show(store)
+
+
+def _onsets_in(take: Path, score: "Score", solo: "Solo") -> list[tuple[float, float]]:
+    if shared.is_sound(take):
+        from bridge.live.by_ear import heard_onsets
+        from bridge.live.sound_files import mono_blocks
+
+        return heard_onsets(score, solo, *mono_blocks(take), take)
+    from bridge.follow.recorded import solo_onsets
+    from bridge.takes.take import read_take
+
+    return solo_onsets(score, solo, read_take(take))
+
+
+def _onsets_heard(device: str | None, score: "Score", solo: "Solo") -> list[tuple[float, float]]:
+    from bridge.live.by_ear import heard_onsets
+    from bridge.live.microphone import microphone_blocks
+    from bridge.live.soundcard import SoundCard
+
+    with SoundCard(device) as card:
+        return heard_onsets(score, solo, microphone_blocks(card, say), card.rate, MICROPHONE)
 
 
 def _show(store: "Rehearsals") -> None:

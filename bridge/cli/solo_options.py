@@ -24,6 +24,10 @@ rehearsals_flag = click.option(
     type=click.Path(path_type=Path, file_okay=False),
     help="Where rehearsals are kept, if not among your own data.",
 )
+mic_flag = click.option("--mic", is_flag=True, help="Listen with the microphone.")
+input_device_flag = click.option(
+    "--input-device", metavar="DEVICE", help="Listen with this microphone (its number, or any part of its name)."
+)
 
 
 def say(message: str) -> None:
@@ -49,6 +53,12 @@ def refuse_overwriting(inputs: list[Path | None], outputs: list[Path | None]) ->
         if path.resolve() in taken:
             raise EspressivoError("this file is already an input or an output; choose another name", path)
         taken.add(path.resolve())
+
+
+def is_sound(path: Path | None) -> bool:
+    from synth.reading import is_audio
+
+    return path is not None and is_audio(path)
 
 
 def write_log(path: Path | None, text: str) -> None:

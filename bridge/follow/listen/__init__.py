@@ -1,0 +1,1 @@
+"""Listen (Raphael 2010, section 3): following a soloist by ear."""

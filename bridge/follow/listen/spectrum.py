@@ -1,0 +1,57 @@
+"""From samples at any rate to magnitude spectra on one axis of pitch, a frame at a time."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bridge.columns import Floats
+from synth.audio import hertz
+
+FRAME_S = 1 / 75  # the paper has 30 frames a second; each frame's length is added to the detection latency
+BINS_PER_KEY = 4
+LOWEST_KEY, HIGHEST_KEY = 36, 112  # 65 Hz to 5.3 kHz: below is rumble, and above, the partials run together
+BINS = (HIGHEST_KEY - LOWEST_KEY) * BINS_PER_KEY
+RISE_S = 0.052  # the window rises slowly, which tells pitches apart,
+FALL_S = 0.012  # and falls quickly, so that the newest sound counts at once
+RESOLUTION_HZ = 12.5  # the standard deviation of a steady partial, seen through that window
+
+
+def bin_hertz(margin: int = 0) -> Floats:
+    """The centre of each bin, with `margin` more bins at both ends."""
+    return hertz(LOWEST_KEY + np.arange(-margin, BINS + margin) / BINS_PER_KEY)
+
+
+@lru_cache(maxsize=4)
+def _analysis(rate: int) -> tuple[Floats, int, Floats]:
+    """The window, the size of the transform, and the matrix that gathers its power into our bins."""
+    rise, fall = round(RISE_S * rate), round(FALL_S * rate)
+    window = np.concatenate([np.hanning(2 * rise)[:rise], np.sqrt(np.hanning(2 * fall)[fall:])])
+    size = 2 ** int(np.ceil(np.log2(1.25 * len(window))))
+    centres_hz, step_hz = bin_hertz(), rate / size
+    widths_hz = np.gradient(centres_hz)
+    frequency_hz = step_hz * np.arange(min(size // 2, int(centres_hz[-1] / step_hz)) + 1)
+    reach_hz = np.maximum(widths_hz, step_hz)
+    bank = np.maximum(1 - np.abs(frequency_hz[:, None] - centres_hz) / reach_hz, 0) * (step_hz * widths_hz / reach_hz)
+    return (window / window.sum()).astype(np.float32), size, bank.astype(np.float32)
+
+
+class Analyser:
+    """Frame k, from 0, ends at (k + 1) * `frame_s`, and depends on nothing later."""
+
+    def __init__(self, rate: int) -> None:
+        self._window, self._size, self._bank = _analysis(rate)
+        self.hop = round(FRAME_S * rate)
+        self.frame_s = self.hop / rate
+        self._held: Floats = np.zeros(len(self._window) - self.hop, np.float32)
+
+    def spectra(self, samples: Floats) -> Floats:
+        """The frames that these mono samples complete, as (frames, BINS)."""
+        sound = np.concatenate([self._held, samples], dtype=np.float32)
+        if len(sound) < len(self._window):
+            self._held = sound
+            return np.zeros((0, BINS), np.float32)
+        frames = sliding_window_view(sound, len(self._window))[:: self.hop]
+        self._held = sound[len(frames) * self.hop :]
+        transform = np.fft.rfft(frames * self._window, self._size)[:, : len(self._bank)]
+        return np.sqrt((transform.real**2 + transform.imag**2) @ self._bank)

@@ -1,0 +1,82 @@
+"""Making ready to listen and to play a recording: what files and live sound have in common."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.errors import EspressivoError
+from bridge.follow.accompanist import Accompanist, OnOnset
+from bridge.follow.cues import without_solo
+from bridge.follow.ear import DETECTION_S, Ear
+from bridge.follow.hands import Sounded
+from bridge.follow.listen.align import align_sound
+from bridge.follow.listen.line import Line, line_of
+from bridge.follow.play.recording import Recording, aligned_recording, rendered_recording
+from bridge.follow.rehearsals import Rehearsals
+from bridge.follow.solo import Solo
+from bridge.live.choice import Readied
+from bridge.perform.model import TempoMap
+from bridge.perform.timing import swung, tempo_map
+from bridge.perform.written_tempo import written_period_s
+from bridge.render.audio import audio_blocks, synth_errors
+from bridge.score.model import Score
+from synth.audio import RATE
+from synth.limiter import limited
+from synth.reading import read_blocks, resampled
+from synth.tape import Tape
+
+
+@dataclass(frozen=True)
+class Band:
+    """The accompanying side, whatever it listens to and however it is heard."""
+
+    readied: Readied
+    recording_path: Path | None = None  # None for our own rendering
+    volume_db: float = 0.0
+    on_note: Callable[[Sounded], None] | None = None
+    on_onset: OnOnset | None = None
+
+    def accompanist(self, delay_s: float, on_onset: OnOnset | None = None) -> Accompanist:
+        """`delay_s` is what we add to the user's own input latency."""
+        accompanist = self.readied.accompanist(self.on_note, on_onset)
+        accompanist.latency_s += delay_s
+        return accompanist
+
+    def ear(self, rate: int, delay_s: float, start_s: float = 0.0) -> Ear:
+        chart, folder = self.readied.chart, self.readied.choice.rehearsals
+        takes = Rehearsals(chart.performance.score, chart.solo, folder).recent()
+        return Ear(self.accompanist(DETECTION_S + delay_s), rate, takes, start_s, self.on_onset)
+
+    def recording(self, rate: int) -> Recording:
+        chart, path, gain = self.readied.chart, self.recording_path, np.float32(10 ** (self.volume_db / 20))
+        if path:
+            blocks = read_blocks(path, rate, 2)
+        else:
+            ours = without_solo(chart.performance, chart.solo.notes(chart.performance.score))
+            blocks = resampled(audio_blocks(ours, replace(self.readied.options, theremin=False)), RATE, rate)
+        with synth_errors():
+            tape = Tape(limited((gain * block for block in blocks), rate), rate)
+        return aligned_recording(chart, tape, path) if path else rendered_recording(chart, tape)
+
+
+def line_for(score: Score, solo: Solo | None) -> Line:
+    """What to listen for, with no accompanist: one part, or else the whole score."""
+    if not len(score.notes):
+        raise EspressivoError("the score has no notes to follow", score.path)
+    quarters = np.unique(np.concatenate([score.onsets, [0, score.length]]))
+    tempo = TempoMap(quarters, tempo_map(score, written_period_s(score)).seconds_at(swung(score, quarters)))
+    return line_of(score, solo.notes(score) if solo else np.ones(len(score.notes), bool), tempo)
+
+
+def heard_onsets(
+    score: Score, solo: Solo, blocks: Iterable[Floats], rate: int, source: Path | str
+) -> list[tuple[float, float]]:
+    """A take as a rehearsal: the (quarter, time_s) of each solo onset, by off-line alignment."""
+    with synth_errors():
+        alignment = align_sound(line_for(score, solo), blocks, rate)
+    if not alignment.fits:
+        raise EspressivoError(f"this does not seem to be a take of {solo.name} in {score.path.name}", source)
+    return alignment.onsets

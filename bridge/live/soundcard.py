@@ -1,0 +1,141 @@
+"""The microphone, alone or in step with the loudspeakers, through PortAudio."""
+
+import atexit
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.errors import EspressivoError
+from bridge.live.loop import STOP_SIGNALS
+from bridge.live.speakers import LONGEST_LATENCY_S, STALL_S, Device, sounddevice_module
+from synth.audio import RATE, Block
+from synth.reading import with_channels
+from synth.vocoder import hop_at
+
+LATENCY_S = 0.02  # asked for each way: two blocks, the least that Python keeps filled without gaps
+TICK_S = 0.02  # how often the main thread looks in
+_INSTEAD = "--input takes a recording"
+
+Process = Callable[[Floats], Block | None]  # from a block of the microphone, mono, to as much stereo if there is output
+
+
+def device_names(kind: str) -> list[str]:
+    """`kind` is "input" or "output"."""
+    devices = sounddevice_module().query_devices()
+    return [f"{each['index']} {each['name']}" for each in devices if each[f"max_{kind}_channels"]]
+
+
+def _find(device: Device, kind: str) -> dict[str, Any]:
+    sounddevice = sounddevice_module()
+    try:
+        return sounddevice.query_devices(int(device) if isinstance(device, str) and device.isdigit() else device, kind)
+    except (sounddevice.PortAudioError, ValueError, OverflowError) as error:
+        if not (names := device_names(kind)):
+            raise EspressivoError(f"there is no sound {kind} device; {_INSTEAD}") from error
+        problem = f"no sound {kind} is the default" if device is None else f"'{device}' does not name one sound {kind}"
+        raise EspressivoError(f"{problem}; the {kind}s are: {'; '.join(names)}") from error
+
+
+class SoundCard:
+    """Open but not yet running, so that what depends on `rate` and the latencies can be made ready first."""
+
+    def __init__(self, microphone: Device = None, plays: bool = False, speakers: Device = None) -> None:
+        devices = [_find(microphone, "input"), *([_find(speakers, "output")] if plays else [])]
+        self.name = " and ".join(dict.fromkeys(f"'{each['name']}'" for each in devices))
+        self._stream = self._open(devices)
+        self.rate = round(self._stream.samplerate)
+        self.block_frames = hop_at(self.rate)
+        block_s = self.block_frames / self.rate
+        latencies_s = [each if each < LONGEST_LATENCY_S else 0.0 for each in np.atleast_1d(self._stream.latency)]
+        self.input_latency_s = max(float(latencies_s[0]), block_s)  # of a block's first sample
+        self.round_trip_s = max(float(sum(latencies_s)), block_s)
+        self.gaps = 0  # blocks that the computer was too slow for
+        self._process: Process = lambda _: None
+        self._failure: Exception | None = None
+        self._blocks, self._stalled = 0, False
+
+    def _open(self, devices: list[dict[str, Any]]) -> Any:
+        sounddevice = sounddevice_module()
+        channels = [
+            min(each[f"max_{kind}_channels"], 2) for each, kind in zip(devices, ("input", "output"), strict=False)
+        ]
+        indexes = [each["index"] for each in devices]
+        for rate in dict.fromkeys([RATE, *(round(each["default_samplerate"]) for each in devices)]):
+            settings = {"samplerate": rate, "blocksize": hop_at(rate), "dtype": "float32", "latency": LATENCY_S}
+            try:
+                if len(devices) == 1:
+                    return sounddevice.InputStream(
+                        device=indexes[0], channels=channels[0], callback=self._hear, **settings
+                    )
+                return sounddevice.Stream(device=indexes, channels=channels, callback=self._hear_and_play, **settings)
+            except sounddevice.PortAudioError as error:
+                cause = error.args[0]
+        raise EspressivoError(f"the sound device {self.name} cannot be opened: {cause}")
+
+    def _hear(self, heard: Block, frames: int, _: Any, status: Any) -> None:
+        self._hear_and_play(heard, None, frames, _, status)
+
+    def _hear_and_play(self, heard: Block, out: Block | None, frames: int, _: Any, status: Any) -> None:
+        self._blocks += 1
+        self.gaps += bool(status)
+        sound = None
+        try:
+            if self._failure is None:
+                sound = self._process(np.nan_to_num(heard.mean(axis=1), nan=0, posinf=0, neginf=0))
+        except Exception as error:  # the main thread raises it
+            self._failure = error
+        if out is not None:
+            out[:] = 0 if sound is None else with_channels(sound, out.shape[1]).clip(-1, 1)
+
+    def running(self, process: Process) -> Iterator[None]:
+        """Start calling `process`, in the device's thread. Yields now and then, until Ctrl-C or a signal to stop."""
+        self._process, seen, idle_ticks = process, 0, 0
+        with stop_requests() as stop:
+            try:
+                self._stream.start()
+            except sounddevice_module().PortAudioError as error:
+                raise EspressivoError(f"the sound device {self.name} cannot be started: {error.args[0]}") from error
+            while not stop():
+                time.sleep(TICK_S)
+                if self._failure:
+                    raise self._failure
+                idle_ticks, seen = (idle_ticks + 1 if self._blocks == seen else 0), self._blocks
+                if idle_ticks * TICK_S > STALL_S:
+                    self._stalled = True
+                    raise EspressivoError(f"the sound device {self.name} has stopped; is it still plugged in?")
+                yield
+
+    def close(self) -> None:
+        self._process = lambda _: None
+        if self._stalled:
+            # PortAudio would wait for ever for the stream to stop, both here and when Python exits.
+            atexit.unregister(sounddevice_module()._exit_handler)
+        else:
+            self._stream.close(ignore_errors=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@contextmanager
+def stop_requests() -> Iterator[Callable[[], bool]]:
+    """Within this, a signal only asks to stop, so that logs and takes are still written."""
+    asked: list[object] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in STOP_SIGNALS if is_main and hasattr(signal, name)]
+    heeded = [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
+    handlers = {number: signal.signal(number, lambda number, _: asked.append(number)) for number in heeded}
+    try:
+        yield lambda: bool(asked)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
