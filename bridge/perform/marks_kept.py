@@ -1,0 +1,111 @@
+"""The last word on a learned performance: the composer's marks are heard, and nothing sticks out.
+
+A model is right on average, but listeners judge by the worst bar. Each function changes only what
+falls short of its promise, and only as far as that.
+"""
+
+import numpy as np
+
+from bridge.columns import Bools, Floats, Ints
+from bridge.perform.texture import Texture
+from bridge.perform.written_dynamics import Levels, written_accents, written_levels
+from bridge.perform.written_tempo import glide_ratio, onset_steps
+from bridge.score.model import Mark, Score
+
+TEMPO_LEEWAY = 0.07  # how far a section's usual tempo may stand from its number, as a logarithm
+SECTION_QUARTERS = 8.0  # a shorter stretch of one tempo is part of a gesture, not a pace to keep
+GLIDE_KEPT = 0.6  # the least share of a rit. or accel. that is heard
+STEP_KEPT, SWELL_KEPT = 0.2, 0.4  # likewise of a change of dynamic, and of a hairpin
+STEP_QUARTERS = 8.0  # a dynamic is heard against this much music before and after it
+ACCENT_LIFT = 6.0  # velocity by which an accent tops the plain notes beside it
+LARGEST_JUMP = 16.0  # and the most by which a plain note may top both of its neighbours
+STACCATO_MOST, STACCATISSIMO_MOST = 0.55, 0.45
+SLURRED_LEAST, PLAIN_LEAST, PEDALLED_LEAST = 0.97, 0.45, 0.25
+LONGEST_GAP_S = 0.25  # of silence that a long, unmarked note may leave before the next
+
+
+def keep_tempo(score: Score, slower: Floats) -> Floats:
+    """`slower` is the log of each onset's period over the written one."""
+    slower, steps = slower.copy(), onset_steps(score)
+    for tempo, end in zip(score.tempos, [*(each.quarter for each in score.tempos[1:]), score.length], strict=True):
+        span = slice(*np.searchsorted(score.onsets, (tempo.quarter, end)))
+        if tempo.exact and len(slower[span]) and (end - tempo.quarter >= SECTION_QUARTERS or len(score.tempos) == 1):
+            usual = np.quantile(slower[span], 0.5, weights=np.minimum(steps[span], 1), method="inverted_cdf")
+            slower[span] -= usual - np.clip(usual, -TEMPO_LEEWAY, TEMPO_LEEWAY)
+    glide = -np.log(glide_ratio(score, score.onsets + steps / 2))
+    for change in score.tempo_changes:
+        span = slice(*np.searchsorted(score.onsets, (change.quarter, change.end)))
+        slower[span] += _shortfall(glide[span], glide[span] + slower[span], GLIDE_KEPT) * glide[span]
+    return slower
+
+
+def _shortfall(written: Floats, played: Floats, least: float) -> float:
+    """By how much the slope of `played` against `written` is under `least`."""
+    if len(written) < 2 or np.ptp(written) < 1e-3:
+        return 0.0
+    centred = written - written.mean()
+    return max(least - float(centred @ played / (centred @ centred)), 0.0)
+
+
+def keep_dynamics(score: Score, texture: Texture, velocity: Floats) -> Floats:
+    notes, levels, velocity = score.notes, written_levels(score), velocity.copy()
+    rows_of = {part: np.flatnonzero(notes.part == part) for part in range(len(score.parts))}
+    quarters_of = {part: notes.quarter[rows] for part, rows in rows_of.items()}
+
+    def between(part: int, start: float, end: float) -> Ints:
+        return rows_of[part][slice(*np.searchsorted(quarters_of[part], (start, end)))]
+
+    for pin in score.hairpins:
+        rows = between(pin.part, pin.quarter, pin.end)
+        if len(rows):
+            level = levels.marked[rows] + levels.swell[rows]
+            velocity[rows] += _shortfall(level, velocity[rows], SWELL_KEPT) * (level - level.mean())
+    for mark in score.dynamics:
+        if not mark.staff:
+            before = between(mark.part, mark.quarter - STEP_QUARTERS, mark.quarter)
+            _keep_step(
+                notes.quarter, levels, velocity, before, between(mark.part, mark.quarter, mark.quarter + STEP_QUARTERS)
+            )
+    return _keep_accents(score, texture, levels, velocity)
+
+
+def _keep_step(quarter: Floats, levels: Levels, velocity: Floats, before: Ints, after: Ints) -> None:
+    if not len(before) or not len(after):
+        return
+    before, after = (
+        before[levels.marked[before] == levels.marked[before[-1]]],
+        after[levels.marked[after] == levels.marked[after[0]]],
+    )
+    written = np.mean(levels.marked[after] + levels.swell[after]) - np.mean(
+        levels.marked[before] + levels.swell[before]
+    )
+    missing = STEP_KEPT * written - (velocity[after].mean() - velocity[before].mean())
+    if missing * written > 0:
+        for rows, side in ((before, -0.5), (after, 0.5)):
+            nearness = 1 - np.abs(quarter[rows] - quarter[after[0]]) / (1.5 * STEP_QUARTERS)
+            nearness = np.maximum(nearness, 0.1)
+            velocity[rows] += side * missing * nearness / nearness.mean()
+
+
+def _keep_accents(score: Score, texture: Texture, levels: Levels, velocity: Floats) -> Floats:
+    accented, level = written_accents(score) > 0, levels.marked + levels.swell
+    rows = np.arange(len(velocity))
+    beside = np.array([texture.before, texture.after])
+    # Neighbours are compared as if they stood at this note's own dynamic.
+    loudness = np.where(beside != rows, velocity[beside] + (level - level[beside]) / 2, -np.inf)
+    plain = np.where(accented[beside], -np.inf, loudness).max(axis=0)
+    lifted = np.where(accented & (texture.above == 0), np.maximum(velocity, plain + ACCENT_LIFT), velocity)
+    in_a_line = (beside != rows).all(axis=0) & (texture.rest_before + texture.rest_after == 0) & ~accented
+    return np.where(in_a_line, np.minimum(lifted, loudness.max(axis=0) + LARGEST_JUMP), lifted)
+
+
+def keep_touch(score: Score, texture: Texture, articulation: Floats, length_s: Floats, pedalled: Bools) -> Floats:
+    """Pianists let go early under the pedal. Where ours is up, the fingers must hold the line instead."""
+    notes = score.notes
+    short = notes.has(Mark.STACCATO | Mark.STACCATISSIMO)
+    joined = notes.has(Mark.SLURRED | Mark.TENUTO) & ~texture.repeated
+    least = np.where(joined, SLURRED_LEAST, np.maximum(PLAIN_LEAST, 1 - LONGEST_GAP_S / length_s))
+    least = np.where(notes.has(Mark.ORNAMENT | Mark.FERMATA), SLURRED_LEAST, np.where(pedalled, PEDALLED_LEAST, least))
+    most = np.where(notes.has(Mark.STACCATISSIMO), STACCATISSIMO_MOST, STACCATO_MOST)
+    most = np.where(notes.has(Mark.SLURRED | Mark.TENUTO), 0.85, most)
+    return np.where(short, np.minimum(articulation, most), np.maximum(articulation, least))
