@@ -111,9 +111,8 @@ def main() -> None:
         print_distances(player, phrases)
         everyone += phrases
     print_distances("all", everyone)
-    print(
-        f"{len(everyone)} phrases; one player's three models take {np.mean(costs_s):.1f} s of CPU, {max(costs_s):.1f} at most"
-    )
+    print(f"{len(everyone)} phrases generated")
+    print(f"CPU to train one player's style: {np.mean(costs_s):.1f} s, {max(costs_s):.1f} s at most")
     print_nearest(takes, styles)
 
 

@@ -24,5 +24,5 @@ class Example:
 
 def example_of(score: Score, interpretation: Interpretation, take: Take, alignment: Alignment) -> Example:
     played = take.notes
-    onset_s, offset_s, velocity = map(alignment.of_score, (played.onset_s, played.offset_s, played.velocity))
-    return Example(score, interpretation, onset_s, offset_s, velocity, *take.pedal())
+    onset_s, offset_s = alignment.of_score(played.onset_s), alignment.of_score(played.offset_s)
+    return Example(score, interpretation, onset_s, offset_s, alignment.of_score(played.velocity), *take.pedal())

@@ -49,6 +49,8 @@ Style = Callable[[Score, Interpretation], Expression]
 
 def write_style(path: Path, learner: str, arrays: Arrays) -> None:
     """The same arrays always give the same bytes."""
+    if not all(np.isfinite(each).all() for each in arrays.values()):
+        raise EspressivoError("not written: the takes hold too little to learn from", path)
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, value in (dict(zip(_HEADER, (FORMAT, VERSION, learner), strict=True)) | dict(arrays)).items():

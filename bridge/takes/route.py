@@ -44,7 +44,7 @@ class _Costs:
         restruck = np.zeros(len(pitch), bool)
         for back in range(1, RESTRUCK_KEYS + 1):
             restruck[back:] |= pitch[back:] == pitch[:-back]
-        self.stay = np.interp(gap_s, GAP_S, STAY_COSTS) + RESTRUCK_COST * (restruck & (gap_s > GAP_S[1]))
+        self.stay = np.interp(gap_s, GAP_S, STAY_COSTS) + RESTRUCK_COST * (restruck & (gap_s > GAP_S[0]))
         self.step = np.interp(gap_s, GAP_S, STEP_COSTS)
         self.stay_limit = np.where(stations.loose, LOOSE_STAY_COST, np.inf)
         self.ramp = SKIP_EACH_COST * np.arange(len(stations))

@@ -58,7 +58,8 @@ def solve(problem: Problem, c: float, epsilon: float) -> Solution:
     inputs = problem.inputs.astype(np.float32)
     # The first constraint is the truth's own, which says that xi >= 0.
     planes, margins, gram, idle = np.zeros((1, len(truth))), np.zeros(1), np.zeros((1, 1)), np.zeros(1, int)
-    weights, best, least = np.zeros(len(truth)), np.zeros(len(truth)), np.inf
+    weights: Floats = np.zeros(len(truth))
+    best, least = weights, np.inf
     norm = bound = 0.0
     for rounds in range(1, MOST_ROUNDS + 1):  # noqa: B007
         chain = problem.chain(weights)

@@ -114,8 +114,8 @@ def _periods(score: Score, interpretation: Interpretation, phrases: list[Ints], 
         first += len(rows)
         if len(onsets) > 1:
             stretch = np.diff(deviation) / np.diff(score.onsets[onsets])
-            stretch = MOST_RUBATO * np.tanh(stretch / MOST_RUBATO)
-            slower[onsets[0] : onsets[-1]] = np.repeat(np.log1p(stretch), np.diff(onsets))
+            gentle = MOST_RUBATO * np.tanh(stretch / MOST_RUBATO)
+            slower[onsets[0] : onsets[-1]] = np.repeat(np.log1p(gentle), np.diff(onsets))
     slower += BETWEEN_PHRASES * phrasing.ritardandi(score, interpretation, written_s)
     slower += phrasing.breaths(score, interpretation, written_s)
     return written_s * np.exp(marks_kept.keep_tempo(score, slower))
@@ -134,6 +134,6 @@ def _articulation(
     with_tune = (leader[onset] >= 0) & (notes.grace == 0) & score.played_by(Family.KEYBOARD, Family.PLUCKED)
     with_tune &= (notes.part == notes.part[leader[onset]]) & (notes.voice == notes.voice[leader[onset]])
     blend = written * (learned[onset] / written) ** LEARNED_TOUCH
-    blend = marks_kept.keep_touch(score, texture, blend, length_s, np.zeros(len(notes), bool))
+    kept = marks_kept.keep_touch(score, texture, blend, length_s, np.zeros(len(notes), bool))
     lifted = texture.repeated | interpretation.breath | notes.has(Mark.BREATH | Mark.SLUR_END)
-    return np.where(with_tune, np.where(lifted, np.minimum(blend, written), blend), written)
+    return np.where(with_tune, np.where(lifted, np.minimum(kept, written), kept), written)
