@@ -68,18 +68,25 @@ class _Writer:
         self.resting = midi_curves.resting_level(performance) if expression_cc == EXPRESSION else 127
         self.end = clock(np.array([end_s(performance)]))
         self.programs = np.array([each.program for each in performance.instruments], int).clip(0, 127)
-        self.blocks: list[Ints] = [np.zeros((7, 0), np.int64)]
+        # An hour of curves is millions of messages, so all but their times are kept narrow.
+        self.times: list[Ints] = [np.zeros(0, np.int64)]
+        self.blocks: list[Ints] = [np.zeros((6, 0), np.int16)]
 
     def add(
         self, channel: Channel, time: Ints | int, kind: int, first: Ints | int, second: Ints | int = NO_BYTE
     ) -> None:
         rank = {NOTE_OFF: 0, NOTE_ON: 2}.get(kind, 1)
-        columns = (time, channel.part, channel.port, kind | channel.number, first, second, rank)
-        self.blocks.append(np.array(np.broadcast_arrays(*columns), np.int64).reshape(7, -1))
+        time, *columns = np.broadcast_arrays(
+            time, channel.part, channel.port, kind | channel.number, first, second, rank
+        )
+        self.times.append(np.array(time, np.int64).ravel())
+        self.blocks.append(np.array(columns, np.int16).reshape(6, -1))
 
     def finish(self) -> Messages:
-        columns = np.concatenate(self.blocks, axis=1)
-        return Messages(*columns[:6, np.argsort(columns[0] * 4 + columns[6], kind="stable")])
+        times, columns = np.concatenate(self.times), np.concatenate(self.blocks, axis=1)
+        self.times, self.blocks = [], []
+        order = np.argsort(times * 4 + columns[5], kind="stable")
+        return Messages(times[order], *columns[:5, order])
 
     def zone(self, manager: Channel, one_port: bool) -> None:
         """Declare an MPE zone of all channels, and give its manager channel the pedals, as MPE asks."""
@@ -130,8 +137,9 @@ class _Writer:
         if len(changed):
             strikes = self.blocks.pop()
             changes = strikes[:, changed]
-            changes[3], changes[4], changes[5] = PROGRAM | channel.number, programs[changed], NO_BYTE
+            changes[2], changes[3], changes[4] = PROGRAM | channel.number, programs[changed], NO_BYTE
             self.blocks.append(np.insert(strikes, changed, changes, axis=1))
+            self.times[-1] = np.insert(on, changed, on[changed])
 
     def _parameter(self, channel: Channel, number: int, value: int) -> None:
         """Set a registered parameter, then deselect it."""
