@@ -47,13 +47,18 @@ def recoveries(performance: Performance, take: list[Struck], pause_s: float, jum
     steps = steps_of(score, np.ones(len(score.notes), bool), performance.tempo.seconds_at)
     names = [{score.notes.id[row] for row in rows.values()} for rows in steps.rows]
     step_of = {name: step for step, own in reversed(list(enumerate(names))) for name in own}
+    take = [note if note.id in step_of else note._replace(id="") for note in take]
     passages = [tuple(map(frozenset, steps.rows[step : step + ONSETS])) for step in range(len(steps))]
     written = defaultdict(set)
     for passage, own in zip(passages, names, strict=True):
         written[passage].add(frozenset(own))
     firsts = {note.quarter: index for index, note in reversed(list(enumerate(take))) if note.id in step_of}
     targets = [
-        i for i in firsts.values() if steps.bar_start[step := step_of[take[i].id]] and len(written[passages[step]]) == 1
+        index
+        for index in firsts.values()
+        if steps.bar_start[step := step_of[take[index].id]]
+        and len(passages[step]) == ONSETS
+        and len(written[passages[step]]) == 1
     ]
     sources = [index for index in firsts.values() if index + NOTES_BEFORE < len(take)]
     follower, results = Follower(steps), []

@@ -13,6 +13,8 @@ import os
 import shutil
 import subprocess
 import time
+from collections.abc import Iterator
+from typing import Any, Self
 
 import pytest
 
@@ -20,29 +22,30 @@ NAME = f"espressivo-test-{os.getpid()}"
 
 
 class JackServer:
-    def __init__(self, name=NAME, period=128):
-        self.name, self.period, self.process = name, period, None
+    def __init__(self, name: str = NAME, period: int = 128) -> None:
+        self.name, self.period = name, period
+        self.process: subprocess.Popen[bytes] | None = None
         self.environment = {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
 
-    def start(self):
+    def start(self) -> None:
         arguments = ["jackd", "-n", self.name, "-r", "-S", "-d", "dummy", "-r", "48000", "-p", str(self.period)]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         self.process = subprocess.Popen(arguments, env={**os.environ, **self.environment}, **quiet)
         self.wait_for("system:playback_1")
 
-    def stop(self):
+    def stop(self) -> None:
         if self.process:
             self.process.terminate()
             self.process.wait(30)
             self.process = None
 
-    def ports(self, *flags):
+    def ports(self, *flags: str) -> list[str]:
         done = subprocess.run(
             ["jack_lsp", *flags], env={**os.environ, **self.environment}, capture_output=True, text=True, timeout=30
         )
         return done.stdout.splitlines()
 
-    def wait_for(self, text, timeout_s=60):
+    def wait_for(self, text: str, timeout_s: float = 60) -> str:
         """The full name of the first port whose name holds `text`, once there is one."""
         deadline = time.monotonic() + timeout_s
         while time.monotonic() < deadline:
@@ -52,16 +55,16 @@ class JackServer:
             time.sleep(0.1)
         raise TimeoutError(f"no JACK port named {text}")
 
-    def __enter__(self):
+    def __enter__(self) -> Self:
         self.start()
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         self.stop()
 
 
 @pytest.fixture
-def jack_server(monkeypatch):
+def jack_server(monkeypatch: pytest.MonkeyPatch) -> Iterator[JackServer]:
     """A running server, which child processes use unasked."""
     if not (shutil.which("jackd") and shutil.which("jack_lsp")):
         pytest.skip("JACK is not installed")

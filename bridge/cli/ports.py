@@ -1,18 +1,32 @@
 """`espressivo ports`."""
 
+from contextlib import suppress
+
 import click
 
 from bridge.cli.port_options import system_flag
-from bridge.live.ports import list_ports
+from bridge.errors import EspressivoError
 
 
 @click.command("ports")
 @system_flag
 def command(midi_system: str | None) -> None:
-    """List the MIDI ports. Any part of a name will do for --from and --to."""
-    listing = list_ports(midi_system)
-    click.echo(f"MIDI system: {listing.system}")
-    for heading, names in (("Sources (--from)", listing.sources), ("Destinations (--to)", listing.destinations)):
-        click.echo(f"{heading}:")
-        for name in names or ["(none)"]:
-            click.echo(f"  {name}")
+    """List the MIDI ports and sound devices. Any part of a name will do for the flag shown above it."""
+    from bridge.live.ports import list_ports
+    from bridge.live.soundcard import device_names
+
+    try:
+        listing = list_ports(midi_system)
+        click.echo(f"MIDI system: {listing.system}")
+        _show("Sources (--from)", listing.sources)
+        _show("Destinations (--to)", listing.destinations)
+    finally:
+        with suppress(EspressivoError):  # `doctor` says how to get PortAudio
+            _show("Microphones (--input-device)", device_names("input"))
+            _show("Sound outputs (--device)", device_names("output"))
+
+
+def _show(heading: str, names: list[str]) -> None:
+    click.echo(f"{heading}:")
+    for name in names or ["(none)"]:
+        click.echo(f"  {name}")

@@ -16,7 +16,6 @@ RUNWAY_S, LEADING_RUNWAY_S = 0.3, 2.0  # how far we then go on alone, following 
 LATE_S = 0.07  # a note that the soloist has left further behind than this is dropped, unless it should still sound
 STILL_SOUNDING_S = 0.1
 SHORTEST_GAP = 0.5  # of its expected length, the least that an interval of ours is squeezed to
-LAG_S = 0.01  # pianists' accompaniments trail their melodies
 JUMP_S = 2.0  # a soloist further from us than this has gone elsewhere
 LOST_S = 1.0  # a leader gives in to a soloist this far out
 SILENCE_S, FERMATA_SILENCE_S = 2.0, 15.0  # of waiting, after which the notes that we hold are let go
@@ -162,8 +161,10 @@ class Accompanist:
         return events
 
     def _is_jump(self, place: float, onset_s: float) -> bool:
+        if self._silenced and place <= self._place:
+            return True
         if self._heard and place <= self._solo_place:  # soon, and not far: the follower has only thought again
-            return self._silenced or onset_s > self._solo_s + LOST_S or place < self._solo_place - JUMP_S
+            return onset_s > self._solo_s + LOST_S or place < self._solo_place - JUMP_S
         earliest = self._place - JUMP_S - self._lead * LEADING_RUNWAY_S
         return not earliest <= place <= min(self._awaited_place(), self._pending_place()) + JUMP_S
 
@@ -228,7 +229,7 @@ class Accompanist:
             return inf
         earliest_s = self._struck_s + SHORTEST_GAP * (place - self._struck_place) * self._timing.belief.rate
         if place < awaited - SAME_PLACE:
-            return max(time_s + LAG_S, earliest_s)
+            return max(time_s, earliest_s)
         awaited_s = self._timing.time_at(awaited)
         beyond_s = time_s - awaited_s
         if beyond_s > self.latency_s + RUNWAY_S + self._lead * LEADING_RUNWAY_S:

@@ -56,7 +56,7 @@ class Cues:
 
 def cues_of(performance: Performance, solo: Bools, quarters: Floats, places: Floats, expression_cc: int) -> Cues:
     """`quarters` is the composite rhythm, and `places` says when each of its events is expected."""
-    ours = _without(performance, solo)
+    ours = without_solo(performance, solo)
     if not len(ours.notes):
         return Cues([], [], [], [])
     notes, starts_s = _notes(ours, quarters, places)
@@ -78,7 +78,7 @@ def cues_of(performance: Performance, solo: Bools, quarters: Floats, places: Flo
     return Cues(setup, items, sorted({cue.place for cue in notes}), list(controls.values()))
 
 
-def _without(performance: Performance, solo: Bools) -> Performance:
+def without_solo(performance: Performance, solo: Bools) -> Performance:
     kept = ~np.append(solo, False)[performance.notes.note]
     new_row = np.cumsum(kept) - 1
     curves = [replace(c, rows=new_row[c.rows[kept[c.rows]]]) for c in performance.curves if kept[c.rows].any()]

@@ -11,15 +11,15 @@ from bridge.follow.steps import Steps
 BEAM_PATHS = 10
 BEAM_COST = 13.0  # a path this far behind the best is given up
 FORK = 2.0  # taking a repeat otherwise than written
-JUMP = 17.0  # leaving for another place without a break
+JUMP = 16.0  # leaving for another place without a break
 RESTART = 7.0  # the same after a stop, as in practice
 FIRST_ELSEWHERE = 9.0  # starting anywhere but the agreed place
 MID_BAR = 2.0  # players start again at a bar line
 DISTANCE = 0.7  # times the log of the steps jumped
 STOP_S = 1.0  # a silence this much longer than the written one is a stop
 HISTORY = 16  # notes by which another place is recognised
-DOUBT, DOUBT_DECAY = 7.0, 0.75  # other places are looked for while the recent notes' fading cost is above this
-CANDIDATES = 3
+DOUBT, DOUBT_DECAY = 4.0, 0.75  # other places are looked for while the recent notes' fading cost is above this
+CANDIDATES = 4
 OPENING_STEPS = 3
 NEARBY = 12  # steps; further off is another passage
 RESYNC = 12.0  # picking up the thread nearby, after a muddle
@@ -131,7 +131,7 @@ class Follower:
         self._home_doubt = DOUBT_DECAY * self._home_doubt + home[0][0] - cost
         if abs(paths[0][1] - home[0][1]) <= NEARBY or self._notes_away > LONGEST_AWAY:
             self._home = []
-        elif self._notes_away > SHORTEST_AWAY and self._home_doubt < min(self._doubt + HOME_MARGIN, DOUBT):
+        elif self._notes_away > SHORTEST_AWAY and self._home_doubt < min(self._doubt + HOME_MARGIN, EXTRA):
             self._home, refund = [], home[0][0] - paths[0][0] + HOMECOMING
             return _best([*paths, *((path[0] - refund, *path[1:]) for path in home)], BEAM_PATHS)
         return paths

@@ -12,7 +12,7 @@ from bridge.score.model import Score
 # For each kind of likeness (the same rhythm at the same place in the bar; the same notes too): how many
 # playings the expectation is worth against it, and how much of the evidence is kept at each new one.
 RHYTHM_PRIOR, RHYTHM_KEPT = 5.0, 0.85
-NOTES_PRIOR, NOTES_KEPT = 2.0, 0.8
+NOTES_PRIOR, NOTES_KEPT = 1.0, 0.8
 LARGEST_LESSON = 0.3  # in log time: more is a slip or a stop
 JITTER_S = 0.03  # keeps the scatter of very short intervals from looking like a habit
 

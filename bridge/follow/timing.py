@@ -11,13 +11,13 @@ from math import exp, sqrt
 from typing import NamedTuple
 
 # Fitted on the training pianists, to put the most predictions within 50 ms.
-ONSET_SPREAD_S = 0.015  # a finger's scatter around the time that was meant
-TIME_DRIFT = 0.02  # tau: seconds of stretch, for each root second
-TIME_STRETCH = 0.04  # and for each second
+ONSET_SPREAD_S = 0.01  # a finger's scatter around the time that was meant
+TIME_DRIFT = 0.045  # tau: seconds of stretch, for each root second
+TIME_STRETCH = 0.03  # and for each second
 RATE_DRIFT = 0.08  # sigma: change of rate, for each root second
 RATE_RETURN_S = 2.5  # rubato is paid back: the rate returns to the player's usual one in about this long
-USUAL_MEMORY_S = 8.0  # over which that usual rate is averaged
-OUTLIER = 2.0  # spreads past which a surprise counts as a pause or a hurry, and not as a new tempo
+USUAL_MEMORY_S = 10.0  # over which that usual rate is averaged
+OUTLIER = 1.4  # spreads past which a surprise counts as a pause or a hurry, and not as a new tempo
 FIRST_RATE_SPREAD = 0.4  # players differ this much from a tempo mark
 SCALE_MEMORY = 30.0  # onsets over which the player's steadiness is judged
 SLOWEST, FASTEST = 6.0, 0.2  # rates

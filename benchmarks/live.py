@@ -1,0 +1,186 @@
+"""What live playing costs: time for each note, delay over JACK, and memory over a long session.
+
+python -m benchmarks.live [--corpus FOLDER] [--notes N] [--minutes M] [cost] [delay] [memory]
+"""
+
+import argparse
+import os
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from bridge.columns import Floats
+from bridge.follow.accompanist import Accompanist
+from bridge.follow.chart import make_chart
+from bridge.follow.duet import Duet
+from bridge.follow.solo import find_solo
+from bridge.follow.tracker import Tracker
+from bridge.render.options import Options
+from bridge.render.pipeline import prepare
+from bridge.takes.events import Event, Machine
+from bridge.takes.simulation import simulate
+from bridge.takes.sounding import is_strike
+from bridge.takes.take import read_take
+from tests.jack_server import JackServer
+from tests.midi_player import Player
+
+LARGE = Path("piano/dev/Chopin_Ballades_1")
+STEP_S = 0.1  # between the notes of the made-up soloist
+OURS = ("Espressivo In", "Espressivo Out")
+
+
+def write_duet(path: Path, count: int) -> list[int]:
+    """A score in which each solo note has one of the accompaniment's under it. Returns the soloist's keys."""
+    chance = random.Random(0)
+    steps = [chance.randrange(7) for _ in range(count)]
+
+    def part(number: int, octave: int) -> str:
+        note = "<note><pitch><step>{}</step><octave>{}</octave></pitch><duration>1</duration></note>"
+        notes = [note.format("CDEFGAB"[step], octave) for step in steps]
+        notes[0] = f'<attributes><divisions>4</divisions></attributes><sound tempo="{15 / STEP_S}"/>{notes[0]}'
+        bars = (
+            f'<measure number="{at // 16 + 1}">{"".join(notes[at : at + 16])}</measure>' for at in range(0, count, 16)
+        )
+        return f'<part id="P{number}">{"".join(bars)}</part>'
+
+    names = "".join(f'<score-part id="P{n}"><part-name>Piano {n}</part-name></score-part>' for n in (1, 2))
+    path.write_text(f"<score-partwise><part-list>{names}</part-list>{part(1, 5)}{part(2, 2)}</score-partwise>")
+    return [72 + (0, 2, 4, 5, 7, 9, 11)[step] for step in steps]
+
+
+def events_of(keys: list[int], slips: float = 0.0) -> list[Event]:
+    chance, events = random.Random(1), []
+    for index, written in enumerate(keys):
+        onset_s, key = STEP_S * (index + chance.uniform(0, 0.1)), written + (chance.random() < slips)
+        events += [Event(onset_s, bytes((0x90, key, 70))), Event(onset_s + STEP_S / 2, bytes((0x80, key, 0)))]
+    return events
+
+
+def note_cost_ms(machine: Machine, events: list[Event]) -> float:
+    """CPU time for each struck key, with its release and all that is played for it."""
+    start = time.process_time()
+    simulate(machine, events)
+    return 1000 * (time.process_time() - start) / sum(is_strike(event.data) for event in events)
+
+
+def cost(corpus: Path, scratch: Path) -> None:
+    performance = prepare(corpus / LARGE / "score.mxl", Options()).performance
+    events = list(read_take(min((corpus / LARGE).glob("*.mid"))).events)
+    print(f"following {LARGE.name}: {note_cost_ms(Tracker(performance, None, lambda *_: None), events):.3f} ms a note")
+    costs_ms = []
+    for count in (3000, 30_000):
+        keys = write_duet(scratch / "duet.musicxml", count)
+        performance = prepare(scratch / "duet.musicxml", Options(literal=True)).performance
+        duet = Duet(Accompanist(make_chart(performance, find_solo(performance.score, "1"))))
+        costs_ms.append(note_cost_ms(duet, events_of(keys[-3000:], slips=0.05)))
+    growth = costs_ms[1] / costs_ms[0]
+    print(f"following and accompanying: {costs_ms[0]:.3f} ms a note; {growth:.2f} times that in ten times the score")
+
+
+@contextmanager
+def daemon(folder: Path, *flags: str) -> Iterator[subprocess.Popen[bytes]]:
+    """The real daemon, accompanying duet.musicxml. Its state and rehearsals go into `folder`."""
+    program = shutil.which("espressivo", path=str(Path(sys.executable).parent)) or "espressivo"
+    arguments = [program, "watch", str(folder), "--accompany", str(folder / "duet.musicxml"), "--solo", "1", *flags]
+    arguments += ["--port", "0"]
+    home = {f"XDG_{name}_HOME": str(folder / ".home") for name in ("DATA", "STATE", "CONFIG")}
+    home["HOME"] = str(folder / ".home")
+    log = folder / "log.txt"
+    with log.open("w") as stream, subprocess.Popen(arguments, stderr=stream, env=os.environ | home) as process:
+        try:
+            while "ready to accompany" not in log.read_text() or not (folder / "espressivo").is_dir():
+                if process.poll() is not None:
+                    raise SystemExit(log.read_text())
+                time.sleep(0.2)
+            yield process
+        finally:
+            process.terminate()
+
+
+def delays_ms(player: Player, octaves_down: int) -> Floats:
+    """From each key struck to the first answer after it. One that never comes counts as a second."""
+    answers = [(time_s, data[1] + 12 * octaves_down) for time_s, data in player.heard if is_strike(data)]
+    strikes = [(time_s, data[1]) for time_s, data in player.sent if is_strike(data)]
+    return 1000 * np.array(
+        [next((at - then for at, key in answers if at > then and key == own), 1.0) for then, own in strikes]
+    )
+
+
+def delay(corpus: Path, folder: Path, count: int, rendering: bool) -> None:
+    events = events_of(write_duet(folder / "duet.musicxml", count))
+    done = threading.Event()
+
+    def keep_saving() -> None:
+        for number in range(10_000):
+            shutil.copy(corpus / LARGE / "score.mxl", folder / f"large-{number}.mxl")
+            while not (folder / "espressivo" / f"large-{number}.expressive.wav").exists():
+                if done.wait(0.05):
+                    return
+
+    with (
+        daemon(folder, *([] if rendering else ["--no-audio"])),
+        Player("+echo out", "+echo in", echo=True),
+        Player("echo in", "echo out") as bare,
+        Player(*OURS) as player,
+    ):
+        time.sleep(3)
+        saver = threading.Thread(target=keep_saving if rendering else None)
+        saver.start()
+        bare.play([(time_s + STEP_S / 4, data) for time_s, data in events], wait=False)
+        player.play(events)
+        time.sleep(0.5)
+        done.set()
+        saver.join()
+    ours, echo = (np.percentile(delays_ms(*each), (50, 99)) for each in ((player, 3), (bare, 0)))
+    print(
+        f"over JACK, {'while a large score renders' if rendering else 'idle'}: median {ours[0]:.1f} ms (bare echo"
+        f" {echo[0]:.1f}), 99th percentile {ours[1]:.1f} ms (bare echo {echo[1]:.1f}): {ours[1] - echo[1]:+.1f} ms"
+    )
+
+
+def memory(folder: Path, minutes: int) -> None:
+    """A one-minute piece again and again, each take kept and learned from."""
+    events = events_of(write_duet(folder / "duet.musicxml", round(55 / STEP_S)), slips=0.03)
+    with daemon(folder, "--no-audio", "--keep") as process, Player(*OURS) as player:
+        watched = psutil.Process(process.pid)
+        for minute in range(1, minutes + 1):
+            player.play(events)
+            time.sleep(5)
+            if minute in (1, 5, minutes) or minute % 10 == 0:
+                answered = sum(is_strike(data) for _, data in player.heard)
+                size = f"{watched.memory_info().rss / 2**20:.1f} MB, {watched.num_fds()} open files"
+                print(f"after {minute} minutes and {answered} notes of accompaniment: {size}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["cost", "delay"], help="cost, delay or memory")
+    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
+    parser.add_argument("--notes", type=int, default=600)
+    parser.add_argument("--minutes", type=int, default=30)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        if "cost" in options.parts:
+            cost(options.corpus, Path(scratch))
+        if not {"delay", "memory"} & set(options.parts):
+            return
+        with JackServer() as server:
+            os.environ.update(server.environment, ESPRESSIVO_MIDI="jack")
+            for rendering in (False, True) if "delay" in options.parts else ():
+                delay(options.corpus, Path(tempfile.mkdtemp(dir=scratch)), options.notes, rendering)
+            if "memory" in options.parts:
+                memory(Path(tempfile.mkdtemp(dir=scratch)), options.minutes)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""Scores and players for the tests of following."""
+
+import random
+from dataclasses import dataclass
+
+from bridge.follow.accompanist import Accompanist
+from bridge.follow.chart import make_chart
+from bridge.follow.duet import Duet
+from bridge.follow.solo import find_solo
+from bridge.interpret.interpret import interpret
+from bridge.perform.styles import perform
+from bridge.takes.events import Event
+from bridge.takes.simulation import simulate
+from bridge.takes.sounding import Sounding
+from tests.notation import tempo
+
+SCALE = [f"{step}{octave}" for octave in (4, 5) for step in "CDEFGAB"]
+BEAT_S = 0.5
+BASS = " ".join(["C2:0.5 G2:0.5"] * 4)
+
+
+def tune(bars, seed=0):
+    """Bars of four random quarter notes, no two neighbours alike."""
+    chance, names = random.Random(seed), ["C4"]
+    while len(names) < 4 * bars:
+        names.append(chance.choice([name for name in SCALE if name != names[-1]]))
+    return [" ".join(names[start : start + 4]) for start in range(0, 4 * bars, 4)]
+
+
+def parts(solo_bars, bass_bars=None):
+    """A flute over a piano in eighths, at 120 a minute."""
+    bass_bars = bass_bars or [BASS] * len(solo_bars)
+    return ("Flute", 73, f"{tempo(120)} {' | '.join(solo_bars)}"), ("Piano", 0, " | ".join(bass_bars))
+
+
+def performed(score, style="literal"):
+    return perform(score, interpret(score), style)
+
+
+def played(score, time_of=lambda quarter: 1 + BEAT_S * quarter, start=0.0, end=1e9, velocity=80, share=0.95):
+    """(onset_s, offset_s, pitch, velocity) of the first part's notes between two positions."""
+    notes = score.notes.take((score.notes.part == 0) & (score.notes.quarter >= start) & (score.notes.quarter < end))
+    return [
+        (time_of(at), time_of(at) + share * (time_of(at + length) - time_of(at)), pitch, velocity)
+        for at, length, pitch in zip(notes.quarter.tolist(), notes.length.tolist(), notes.pitch.tolist(), strict=True)
+    ]
+
+
+def events_of(notes):
+    ons = [Event(onset_s, bytes((0x90, pitch, velocity))) for onset_s, _, pitch, velocity in notes]
+    return sorted([*ons, *(Event(offset_s, bytes((0x80, pitch, 0))) for _, offset_s, pitch, _ in notes)])
+
+
+def left_sounding(messages):
+    sounding = Sounding()
+    for data in messages:
+        sounding.track(data)
+    return sounding.endings
+
+
+@dataclass
+class Result:
+    notes: list
+    sent: list
+
+    def at(self, quarter):
+        """When we played at this position, each time."""
+        return sorted({note.onset_s for note in self.notes if note.quarter == quarter})
+
+
+def accompany(score, notes, style="literal", takes=(), start_s=0.0, extra=(), **how):
+    chart, log = make_chart(performed(score, style), find_solo(score, "1"), takes), []
+    duet = Duet(Accompanist(chart, on_note=log.append, **how), start_s)
+    sent = simulate(duet, sorted([*events_of(notes), *extra]), how.get("latency_s", 0.0))
+    assert not left_sounding(data for _, data in sent)
+    assert [time_s for time_s, _ in sent] == sorted(time_s for time_s, _ in sent)
+    return Result(sorted(log, key=lambda note: note.onset_s), sent)

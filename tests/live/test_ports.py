@@ -1,0 +1,62 @@
+"""What cannot be had on every machine: no MIDI at all, and Windows, for which RtMidi is stood in for."""
+
+import pytest
+
+from bridge.errors import EspressivoError
+from bridge.live import ports
+
+
+class Client:
+    def __init__(self, sent):
+        self.send_message = sent.append
+
+    def open_port(self, index, label):
+        pass
+
+    def delete(self):
+        pass
+
+
+class Windows:
+    name, alive = "windows", True
+
+    def __init__(self, *names):
+        self.there, self.sent = list(names), []
+
+    def names(self, receives):
+        return self.there
+
+    def client(self, name, receives):
+        return Client(self.sent)
+
+    def close(self):
+        pass
+
+
+def test_no_midi_system_is_one_clear_line(espressivo, monkeypatch):
+    monkeypatch.setenv("JACK_DEFAULT_SERVER", "espressivo-test-absent")
+    lines = espressivo("ports", "--midi-system", "jack", status=1).stderr.splitlines()
+    assert len(lines) == 1
+    assert "MIDI ports are not available" in lines[0]
+
+
+def test_windows_without_loopback_ports_says_how_to_get_them(monkeypatch):
+    monkeypatch.setattr(ports, "open_system", lambda name: Windows("Microsoft GS Wavetable Synth 0"))
+    with pytest.raises(EspressivoError, match=r'loopMIDI.*"Espressivo In" and "Espressivo Out"'):
+        ports.Ports()
+
+
+def test_windows_uses_loopback_ports_and_pays_what_it_owes_a_device_that_returns(monkeypatch):
+    system = Windows("Espressivo In 0", "Espressivo Out 1")
+    monkeypatch.setattr(ports, "open_system", lambda name: system)
+    monkeypatch.setattr(ports, "MEND_EVERY_S", 0)
+    with ports.Ports(say=lambda _: None) as opened:
+        assert (opened.inputs, opened.outputs) == (["Espressivo In 0"], ["Espressivo Out 1"])
+        opened.send(b"\xc0\x28")
+        opened.send(b"\x90\x3c\x50")
+        system.there.pop()
+        opened.mend()
+        opened.send(b"\x80\x3c\x40")
+        system.there.append("Espressivo Out 2")
+        opened.mend()
+    assert system.sent == [b"\xc0\x28", b"\x90\x3c\x50", b"\x80\x3c\x40", b"\xc0\x28"]

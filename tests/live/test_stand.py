@@ -1,0 +1,137 @@
+"""The stand and the keeper, with real files and threads, and ports that are only lists."""
+
+import errno
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from bridge.errors import EspressivoError
+from bridge.live import keeper, stand
+from bridge.live.choice import Choice, choice_in_settings
+from bridge.live.loop import Loop
+from bridge.render.options import Options
+from bridge.render.pipeline import prepare
+from bridge.score.read import read_score
+from tests.follow.playing import events_of, left_sounding, parts, played, tune
+from tests.live.test_loop import Wire
+from tests.notation import write_score
+
+BARS = tune(4)
+
+
+class Session:
+    """A stand whose loop runs on a clock that the test moves."""
+
+    def __init__(self, folder):
+        self.path = write_score(folder / "piece.musicxml", *parts(BARS))
+        self.wire, self.said, self.time_s = Wire(), [], 0.0
+        self.loop = Loop(None, self.wire)
+        self.loop.now_s = lambda: self.time_s
+        options = Options(literal=True)
+        self.stand = stand.Stand(
+            self.loop, lambda path: (prepare(path, options).performance, options), self.said.append
+        )
+        self.choice = Choice(self.path, "Flute", rehearsals=folder / "rehearsals")
+
+    def play(self, **which):
+        start_s = self.time_s
+        for time_s, data in events_of(played(read_score(self.path), **which)):
+            self.rest(start_s + time_s - self.time_s)
+            self.wire.coming.append(data)
+            self.loop.step()
+
+    def rest(self, seconds):
+        for _ in range(10):
+            self.time_s += seconds / 10
+            self.loop.step()
+
+
+def eventually(check):
+    deadline = time.monotonic() + 30
+    while not check():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def session(tmp_path, monkeypatch):
+    monkeypatch.setattr(stand, "LOOK_EVERY_S", 0.02)
+    monkeypatch.setattr(keeper, "SAVE_EVERY_S", 0.02)
+    session = Session(tmp_path)
+    with session.stand:
+        yield session
+    assert not left_sounding(session.wire.sent)
+
+
+def test_it_says_where_it_is(session):
+    assert session.stand.position() is None
+    session.stand.choose(replace(session.choice, from_bar="2"))
+    assert (session.stand.position().state, session.stand.position().bar) == ("waiting", "2")
+    session.play(start=4, end=10)
+    assert (session.stand.position().state, session.stand.position().bar) == ("playing", "3")
+    session.stand.panic()
+    assert not left_sounding(session.wire.sent)
+    assert (session.stand.position().state, session.stand.position().bar) == ("waiting", "2")
+
+
+@pytest.mark.parametrize(
+    "change", [{"solo": "Oboe"}, {"from_bar": "99"}, {"score": Path("none.musicxml")}, {"lead": 2}]
+)
+def test_a_bad_choice_leaves_the_old_one(session, change):
+    session.stand.choose(session.choice)
+    with pytest.raises(EspressivoError):
+        session.stand.choose(replace(session.choice, **change))
+    assert session.stand.choice == session.choice
+
+
+def test_a_re_export_is_picked_up_and_a_broken_one_is_not(session):
+    session.stand.choose(session.choice)
+    session.play(end=3, share=0.1)
+    assert left_sounding(session.wire.sent)
+    session.path.write_text("<score-partwise>")
+    eventually(lambda: session.said)
+    assert "keeps what it had" in session.said[0]
+    assert session.stand.position().state == "playing"
+    write_score(session.path, *parts(BARS, ["F#2:4"] * 4))
+    eventually(lambda: len(session.said) > 1 and "read again" in session.said[-1])
+    assert not left_sounding(session.wire.sent)
+    session.wire.sent.clear()
+    session.play()
+    assert [data[1] for data in session.wire.sent if data[0] == 0x90] == [42] * 4
+
+
+def test_takes_are_kept_learned_and_forgotten(session):
+    session.stand.choose(replace(session.choice, keep=True))
+    for count in (1, 2):
+        session.play()
+        session.rest(5)
+        eventually(lambda count=count: session.stand.position().takes_used == count)
+    assert [take.onsets for take in session.stand.rehearsals()] == [16, 16]
+    session.stand.forget([1])
+    assert session.stand.position().takes_used == 1
+
+
+def test_a_take_outlasts_a_full_disk(session, monkeypatch):
+    def full(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    session.stand.choose(replace(session.choice, keep=True))
+    session.play(end=10)
+    eventually(lambda: [take.onsets for take in session.stand.rehearsals()] == [10])
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", full)
+        session.play(time_of=lambda quarter: 0.5 * (quarter - 10), start=10)
+        session.stand.choose(session.choice)
+        assert ["No space left" in message for message in session.said] == [True]
+        assert [take.onsets for take in session.stand.rehearsals()] == [10]
+    eventually(lambda: [take.onsets for take in session.stand.rehearsals()] == [16])
+    assert [path.name for path in session.stand.readied.rehearsals.folder.iterdir()] == ["take-1.json"]
+
+
+def test_settings_can_name_the_solo(tmp_path):
+    (tmp_path / "espressivo.toml").write_text('[scores."a.musicxml"]\nsolo = 2\nlead = 0.5\n')
+    assert choice_in_settings(tmp_path / "a.musicxml") == Choice(tmp_path / "a.musicxml", "2", lead=0.5)
+    assert choice_in_settings(tmp_path / "b.musicxml") is None

@@ -1,0 +1,104 @@
+"""A player in a process of its own, who shares no code with the product: it plays into one JACK port and
+records another.
+
+    with Player("Espressivo In", "Espressivo Out") as player:
+        player.play(events)              # times count from now
+        player.wait_until(lambda heard: len(heard) > 10)
+"""
+
+import json
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+Timed = tuple[float, bytes]
+
+
+class Player:
+    """`sent` and `heard` hold (time, message), on one clock. With `echo`, it only sends back what it hears."""
+
+    def __init__(self, to: str, source: str, echo: bool = False) -> None:
+        self.sent: list[Timed] = []
+        self.heard: list[Timed] = []
+        arguments = [sys.executable, __file__, to, source, *["echo"] * echo]
+        self._process: Any = subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        if self._process.stdout.readline() != "ready\n":
+            raise RuntimeError("the player did not start")
+        self._asked = 0
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def play(self, events: Iterable[Timed], wait: bool = True) -> None:
+        listed = [(time_s, data.hex()) for time_s, data in events]
+        self._asked += len(listed)
+        print(json.dumps(listed), file=self._process.stdin, flush=True)
+        if wait:
+            self.wait_until(lambda _: len(self.sent) == self._asked, listed[-1][0] + 30)
+
+    def wait_until(self, done: Callable[[list[bytes]], object], timeout_s: float = 30) -> None:
+        deadline = time.monotonic() + timeout_s
+        while not done([data for _, data in self.heard[:]]):
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"after {len(self.sent)} messages sent, heard {self.heard[-20:]}")
+            time.sleep(0.05)
+
+    def _read(self) -> None:
+        for line in self._process.stdout:
+            kind, time_s, data = line.split()
+            getattr(self, kind).append((float(time_s), bytes.fromhex(data)))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.terminate()
+        self._process.wait(30)
+        self._reader.join()
+
+
+def _open(port: Any, name: str) -> Any:
+    """A name that starts with + is opened as a virtual port."""
+    if name.startswith("+"):
+        port.open_virtual_port(name[1:])
+    else:
+        port.open_port(next(index for index, each in enumerate(port.get_ports()) if name in each))
+    return port
+
+
+def _serve(to: str, source: str, echo: str = "") -> None:
+    import rtmidi
+
+    output = _open(rtmidi.MidiOut(rtmidi.API_UNIX_JACK, name="Player out"), to)
+    ear = _open(rtmidi.MidiIn(rtmidi.API_UNIX_JACK, name="Player in"), source)
+    ear.ignore_types(timing=False)
+    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def hear(message: Any, _: object) -> None:
+        if echo:
+            output.send_message(message[0])
+        lines.put(f"heard {time.perf_counter()} {bytes(message[0]).hex()}")
+
+    def report() -> None:
+        while True:
+            print(lines.get(), flush=True)
+
+    ear.set_callback(hear)
+    time.sleep(0.1)  # a new connection takes effect with a later JACK cycle
+    lines.put("ready")
+    threading.Thread(target=report, daemon=True).start()
+    for line in sys.stdin:
+        events, start = json.loads(line), time.perf_counter()
+        for time_s, data in events:
+            time.sleep(max(start + time_s - time.perf_counter(), 0))
+            sent_s = time.perf_counter()
+            output.send_message(bytes.fromhex(data))
+            lines.put(f"sent {sent_s} {data}")
+
+
+if __name__ == "__main__":
+    sys.path.pop(0)  # this folder's modules must not hide any of Python's
+    _serve(*sys.argv[1:])
