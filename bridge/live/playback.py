@@ -1,21 +1,19 @@
-"""Play a performance or an audio file on the speakers: start anywhere, stop, and change source without a gap."""
+"""Play a performance on the speakers: start anywhere, stop, and change source without a gap."""
 
 import queue
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from bridge.errors import EspressivoError
 from bridge.live.speakers import Device, Speakers
 from bridge.perform.model import Performance
 from bridge.render.audio import audio_blocks, soundfont_in_use
 from bridge.render.options import Options
-from synth.audio import BLOCK_FRAMES, RATE, Block, silence, smoothstep
-from synth.reading import resampled, with_channels
+from synth.audio import RATE, Block, silence, smoothstep
+from synth.reading import resampled
 
 LATENCY_S = 0.08  # rides out a busy machine, and still stops as if at once
 STEP_FRAMES = 1024  # written at a time; also the length of a cross-fade
@@ -30,21 +28,6 @@ _RISE = smoothstep(np.arange(STEP_FRAMES, dtype=np.float32) / STEP_FRAMES)[:, No
 def performance_source(performance: Performance, options: Options) -> Source:
     soundfont_in_use(options)  # a bad one is refused now, not in the background
     return partial(audio_blocks, performance, options)
-
-
-def file_source(path: Path) -> Source:
-    def blocks(from_s: float) -> Iterator[Block]:
-        import soundfile
-
-        try:
-            with soundfile.SoundFile(path) as sound:
-                sound.seek(min(round(from_s * sound.samplerate), sound.frames))
-                read = sound.blocks(BLOCK_FRAMES, dtype="float32", always_2d=True)
-                yield from resampled((with_channels(block, 2) for block in read), sound.samplerate, RATE)
-        except soundfile.LibsndfileError as error:
-            raise EspressivoError(f"cannot be played: {error.error_string}", path) from error
-
-    return blocks
 
 
 def bar_start_s(performance: Performance, number: int | str) -> float:

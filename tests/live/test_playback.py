@@ -9,7 +9,6 @@ import time
 
 import numpy as np
 import pytest
-import soundfile
 
 from bridge.live.playback import bar_start_s
 from bridge.live.port_playback import LEAD_IN_S, Sequenced
@@ -65,8 +64,8 @@ def recording(jack_server, tmp_path):  # noqa: F811
         yield finish
 
 
-def python(code, *arguments):
-    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=60)
+def python(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -141,24 +140,28 @@ def test_play_to_a_port_releases_every_note_when_interrupted(command, tmp_path, 
 
 
 @pytest.mark.realtime
-def test_swapping_sources_keeps_the_place_and_leaves_no_gap(recording, tmp_path):
-    ramp = np.arange(20 * RATE) / (40 * RATE) + 0.1  # each sample says what time it is
-    soundfile.write(tmp_path / "a.wav", np.stack([ramp, ramp], axis=1), RATE, "FLOAT")
-    soundfile.write(tmp_path / "b.wav", np.stack([ramp, -ramp], axis=1), RATE, "FLOAT")
+def test_swapping_sources_keeps_the_place_and_leaves_no_gap(recording):
     code = """if True:
-        import sys, time
-        from bridge.live.playback import Playback, file_source
+        import numpy as np
+        from bridge.live.playback import Playback
+
+        def clock(right):  # each sample says what time it is
+            def blocks(from_s):
+                for second in range(20):
+                    yield np.outer((from_s + second + np.arange(48000) / 48000) / 40 + 0.1, (1, right))
+            return blocks
+
         playback = Playback("recorder")
-        playback.play(file_source(sys.argv[1] + "/a.wav"), 2.0)
+        playback.play(clock(1), 2.0)
         for goal_s in (2.5, 3.5):
             while playback.position_s < goal_s:
                 playback.wait(0.02)
-            playback.swap(file_source(sys.argv[1] + "/b.wav"))
+            playback.swap(clock(-1))
         playback.stop()
         assert not playback.playing
         print(playback.position_s)
     """
-    stopped_s = float(python(code, tmp_path))
+    stopped_s = float(python(code))
     sound = recording()[0][:-2048]
     heard_s = 40 * (sound[:, 0] - 0.1)
     assert (heard_s[0], heard_s[-1]) == pytest.approx((2, stopped_s), abs=0.1)
