@@ -10,7 +10,8 @@ import click
 from bridge.cli.watch import request_from, watch_arguments
 from bridge.daemon import instance, login
 from bridge.daemon.log import log_path, start_logging
-from bridge.daemon.request import read_request, service_file, write_request
+from bridge.daemon.request import Request, read_request, service_file, write_request
+from bridge.daemon.web.access import read_address
 from bridge.errors import EspressivoError
 
 START_S = 30.0  # the first start after an installation compiles every library
@@ -51,13 +52,11 @@ def uninstall() -> None:
 
 @command.command()
 def start() -> None:
-    """Start the installed service again after a stop."""
+    """Start the daemon in the background: as installed, or else with no folder, for the plugin."""
     if instance.running():
         return click.echo("The daemon is already running.", err=True)
     manager = login.installed_manager()
-    if manager is None:
-        raise EspressivoError("the service is not installed: run `espressivo service install FOLDER`")
-    read_request(service_file())
+    _stored_request()
     _start(manager)
 
 
@@ -73,6 +72,8 @@ def status() -> int:
     now, manager = instance.running(), login.installed_manager()
     click.echo(f"Daemon: running (process {now.pid})" if now else "Daemon: not running")
     if now:
+        if address := read_address():
+            click.echo(f"Page: {address.page_url}")
         for folder in now.folders:
             click.echo(f"Watching: {click.format_filename(folder)}")
         click.echo(f"Scores: {', '.join(f'{count} {state}' for state, count in now.counts.items()) or 'none'}")
@@ -83,11 +84,21 @@ def status() -> int:
     return 0 if now else NOT_RUNNING
 
 
-def _start(manager: login.Manager) -> None:
-    manager.start()
+def _stored_request() -> Request:
+    return read_request(service_file()) if service_file().exists() else Request(())
+
+
+def _start(manager: login.Manager | None) -> None:
+    if manager:
+        manager.start()
+    else:
+        login.start_detached()
     if not instance.wait_for(lambda: (now := instance.running()) and now.pid, START_S):
         raise EspressivoError("the daemon has not started; its log may say why", log_path())
-    click.echo("The daemon is running.", err=True)
+    address = read_address()
+    click.echo(
+        f"The daemon is running. The page: {address.page_url}" if address else "The daemon is running.", err=True
+    )
 
 
 def serve() -> int:
@@ -97,7 +108,7 @@ def serve() -> int:
     if instance.running():  # no failure, or the service manager would keep trying
         return 0
     try:
-        run(read_request(service_file()), terminal=False)
+        run(_stored_request(), terminal=False)
     except Exception as error:
         logger = logging.getLogger("bridge")
         if not logger.handlers:

@@ -6,18 +6,42 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bridge.cli.options import Command, given, midi_flags, output_flags, performance_flags, sound_flags
+from bridge.cli.port_options import port_flags
+from bridge.cli.solo_options import rehearsals_flag
 
 if TYPE_CHECKING:
     from bridge.daemon.request import Request
+    from bridge.daemon.wiring import Wiring
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_PORT = click.IntRange(0, 65535)
+_LIVE_FLAGS = (
+    click.option("--no-ports", is_flag=True, help="Open no MIDI ports."),
+    click.option("--accompany", metavar="SCORE", type=_FILE, help="Have the accompanist ready with this score."),
+    click.option("--solo", metavar="PART[:STAFF]", help="What you play in it: a part's number or name."),
+    click.option("--lead", type=click.FloatRange(0, 1), help="From 0 (follow me) to 1 (keep your own time)."),
+    click.option("--input-latency", "latency_s", metavar="SECONDS", type=click.FloatRange(0, 1), help="Of your notes."),
+    click.option("--keep", is_flag=True, help="Keep what you play as rehearsals."),
+    rehearsals_flag,
+    click.option("--clock", is_flag=True, help="Send MIDI clock and song position, so that a DAW follows you."),
+    click.option("--thru", is_flag=True, help="Send your own notes on too, with the sound of your part."),
+    click.option("--sound", is_flag=True, help="Play the accompaniment on the speakers too."),
+    port_flags,
+    click.option("--morph-from", "morph_sources", metavar="PORT", multiple=True, help="As --from, for the morpher."),
+    click.option("--morph-to", "morph_destinations", metavar="PORT", multiple=True, help="As --to, for the morpher."),
+    click.option(
+        "--look-ahead", "look_ahead_s", metavar="SECONDS", type=click.FloatRange(0, 2), help="The morpher's delay."
+    ),
+    click.option("--osc-port", metavar="N", type=_PORT, help="Let OSC steer the morpher, on 127.0.0.1."),
+)
 
 
 def watch_arguments(command: Command) -> Command:
     """Shared with `service install`."""
     for decorate in reversed(
         (
-            click.argument("folders", metavar="FOLDER...", nargs=-1, required=True, type=_FOLDER),
+            click.argument("folders", metavar="[FOLDER]...", nargs=-1, type=_FOLDER),
             click.option("--play", is_flag=True, help="Sound each save, from the first bar that changed."),
             click.option("--poll", is_flag=True, help="Look for changes every second: for network drives."),
             click.option(
@@ -34,6 +58,8 @@ def watch_arguments(command: Command) -> Command:
             output_flags,
             sound_flags,
             midi_flags,
+            click.option("--port", type=_PORT, metavar="N", help="Of the page (default: 7745, or any that is free)."),
+            *_LIVE_FLAGS,
         )
     ):
         command = decorate(command)
@@ -41,23 +67,45 @@ def watch_arguments(command: Command) -> Command:
 
 
 def request_from(
-    folders: tuple[Path, ...], out: Path | None, poll: bool, play: bool, processes: int | None, **flags: Any
+    folders: tuple[Path, ...],
+    out: Path | None,
+    poll: bool,
+    play: bool,
+    processes: int | None,
+    port: int | None,
+    **flags: Any,
 ) -> "Request":
     from bridge.daemon.request import Request
     from bridge.render.setting_values import anchored_flags
 
     folders = tuple(folder.resolve() for folder in folders)
-    return Request(folders, anchored_flags(given(flags)), out and out.resolve(), poll, play, processes)
+    live = _take_wiring(flags)
+    return Request(folders, anchored_flags(given(flags)), out and out.resolve(), poll, play, processes, port, live)
+
+
+def _take_wiring(flags: dict[str, Any]) -> "Wiring":
+    from bridge.daemon.wiring import FIELDS, wiring_from
+
+    no_ports, live = flags.pop("no_ports"), {name: flags.pop(name) for name in FIELDS if name in flags}
+    if no_ports and any(live.values()):
+        raise click.UsageError("--no-ports does not go with the flags of the accompanist or the morpher")
+    if bool(live["accompany"]) != bool(live["solo"]):
+        raise click.UsageError("--accompany SCORE and --solo PART go together")
+    return wiring_from({**live, "ports": not no_ports})
 
 
 @click.command("watch")
+@click.option("--open", "open_page", is_flag=True, help="Open the page in your browser.")
 @watch_arguments
-def command(**arguments: Any) -> None:
+def command(open_page: bool, **arguments: Any) -> None:
     """Render every score that is saved in these folders, until Ctrl-C.
 
     The files go into a folder espressivo/ beside each score: MIDI first, then audio.
     Flags take precedence over the settings in espressivo.toml.
+
+    It also serves a page to see and steer the music, and opens the accompanist's and the morpher's
+    MIDI ports. With no folder, it is there for those and for the MuseScore plugin.
     """
     from bridge.daemon.run import run
 
-    run(request_from(**arguments))
+    run(request_from(**arguments), open_page=open_page)

@@ -67,9 +67,9 @@ class Daemon:
         for watcher in self._watchers:
             watcher.check()
         self._thread.start()
-        if self._play and self.folders:
+        if self._play or not self.folders:  # with no folder, it is there to play for an editor
             with suppress(EspressivoError):  # bad settings are reported with each score
-                self.player.warm_up(self.options(self.folders[0] / SETTINGS_FILE))
+                self.player.warm_up(self.general_options())
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -97,6 +97,10 @@ class Daemon:
         """A score's settings, under the daemon's flags, under these."""
         chosen = {name: value for name, value in (flags or {}).items() if value is not None}
         return options_for(score, {**self.flags, **({"literal": False} if "style" in chosen else {}), **chosen})
+
+    def general_options(self) -> Options:
+        """For what belongs to no score: the first folder's settings, under the daemon's flags."""
+        return self.options(self.folders[0] / SETTINGS_FILE) if self.folders else Options(**self.flags)
 
     def render_now(self, score: Path) -> Future[ScoreState]:
         """Bring a watched score's outputs up to date ahead of all else. The future holds its final state."""

@@ -91,7 +91,7 @@ def _extras() -> Iterator[Finding]:
 
 def _daemon() -> Iterator[Finding]:
     if status := instance.running():
-        yield Finding("Daemon", True, f"watching {', '.join(status.folders)}; its log is {log_path()}")
+        yield Finding("Daemon", True, f"watching {', '.join(status.folders) or 'no folder'}; its log is {log_path()}")
     elif login.installed_manager():
         yield Finding("Daemon", False, f"installed but not running: espressivo service start; its log is {log_path()}")
     else:

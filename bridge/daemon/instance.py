@@ -42,7 +42,7 @@ def claim() -> Iterator[None]:
         raise EspressivoError(f"cannot be written: {error.strerror}", state_folder()) from error
     with lock:
         if not wait_for(lambda: _try_lock(lock), CLAIM_S):
-            folders = ", ".join(_read_status().folders)
+            folders = ", ".join(_read_status().folders) or "no folder"
             raise EspressivoError(
                 f"the daemon is already running, on {folders}. "
                 "Stop it with `espressivo service stop`, then watch all your folders with one command"

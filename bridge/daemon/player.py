@@ -32,6 +32,9 @@ class Player:
         self._lock = threading.Lock()
         self._playback: Playback | None = None
         self._performance: Performance | None = None
+        self.stops = (
+            0  # counts the requests to stop, so that one who prepares a performance can tell that it came too late
+        )
 
     @property
     def playback(self) -> "Playback":
@@ -70,6 +73,7 @@ class Player:
         self._thread.submit(_warm_up, options)
 
     def stop(self) -> Future[None]:
+        self.stops += 1
         return self._thread.submit(self._stop)
 
     def close(self) -> None:

@@ -7,11 +7,13 @@ from typing import Any
 
 from platformdirs import user_config_path
 
+from bridge.daemon.wiring import Wiring, wiring_from
 from bridge.errors import EspressivoError
 from bridge.files import read_text, write_atomically
 from bridge.render.setting_values import checked_values
 
 VERSION = 1
+MAX_PORT = 65535
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Request:
     poll: bool = False
     play: bool = False
     processes: int | None = None
+    port: int | None = None  # of the HTTP interface
+    live: Wiring = field(default_factory=Wiring)
 
 
 def service_file() -> Path:
@@ -46,6 +50,8 @@ def read_request(path: Path) -> Request:
             poll=bool(data.get("poll")),
             play=bool(data.get("play")),
             processes=max(int(data["processes"]), 1) if data.get("processes") else None,
+            port=None if data.get("port") is None else min(max(int(data["port"]), 0), MAX_PORT),
+            live=wiring_from(data.get("live", {})),
         )
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise EspressivoError(f"is damaged ({error}); run `espressivo service install` again", path) from None

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.daemon.client import Client
 from tests.daemon.watching import until
 
 
@@ -29,7 +30,9 @@ def watch(command, folder, tmp_path):
     def run(*flags, through=()):
         log = tmp_path / f"watch-{len(started)}.log"
         with log.open("wb") as stream:
-            started.append(process := subprocess.Popen([*through, command, "watch", folder, *flags], stderr=stream))
+            started.append(
+                process := subprocess.Popen([*through, command, "watch", folder, "--port", "0", *flags], stderr=stream)
+            )
         process.log = log
         until(lambda: "watching" in log.read_text() or process.poll() is not None)
         assert process.poll() is None, log.read_text()
@@ -40,3 +43,15 @@ def watch(command, folder, tmp_path):
         process.terminate()
         process.wait(60)
         assert "Traceback" not in process.log.read_text()
+
+
+@pytest.fixture
+def served(start):
+    """A daemon in this process with its HTTP interface and no MIDI ports, as a `Client`."""
+    from bridge.daemon.stage import Stage
+    from bridge.daemon.web.server import serve
+    from bridge.daemon.wiring import Wiring
+
+    daemon = start({"audio": False, "soundfont": "builtin"})
+    with Stage(daemon, Wiring(ports=False)) as stage, serve(daemon, stage, port=0) as address:
+        yield Client(address, daemon)

@@ -1,0 +1,94 @@
+"""In a worker: each step from a file to its performance, kept until what it was made from changes."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+from bridge.daemon.studio import views
+from bridge.daemon.studio.plate import Plate, make_plate
+from bridge.interpret.interpret import interpret
+from bridge.interpret.model import Interpretation
+from bridge.interpret.sidefiles import read_overrides, set_override, side_files
+from bridge.perform.model import Performance
+from bridge.render.options import Options
+from bridge.render.pipeline import companions, performance_of
+from bridge.score.document import Document
+from bridge.score.model import Overrides, Score
+from bridge.score.read import read_source
+from bridge.score.rosegarden import project_beside
+
+KEPT_SCORES = 2  # the open one, and the one before
+KEPT_PERFORMANCES = 6  # literal, expressive, and the last few points of the pad
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    document: Document
+    score: Score
+    overrides: Overrides
+    interpretation: Interpretation
+
+
+def edition_of(path: Path) -> str:
+    """Changes when the notation may have."""
+    return _stamp(filter(None, (path, project_beside(path))))
+
+
+def reading_of(path: Path, options: Options) -> Reading:
+    prosody = Path(options.prosody) if options.prosody else None
+    return _interpreted(path, edition_of(path), prosody, _stamp(filter(None, (prosody, *side_files(path)))))
+
+
+def performed(path: Path, options: Options) -> Performance:
+    return _performed(reading_of(path, options), options, _stamp(companions(path, options)))
+
+
+def score_json(path: Path, options: Options) -> bytes:
+    edition, reading = edition_of(path), reading_of(path, options)
+    view = views.score_view(reading.score, reading.interpretation, reading.overrides, options)
+    return views.as_json({**view, "edition": edition})
+
+
+def performance_json(path: Path, options: Options) -> bytes:
+    return views.as_json(views.performance_view(performed(path, options), options))
+
+
+def plate(path: Path, options: Options) -> Plate:
+    reading = reading_of(path, options)
+    return make_plate(reading.document, reading.score, reading.interpretation)
+
+
+def override(path: Path, note_id: str, wanted: Mapping[str, str | bool | None]) -> None:
+    for kind, value in wanted.items():
+        set_override(_read(path, edition_of(path))[1], note_id, kind, value)
+
+
+@lru_cache(KEPT_SCORES)
+def _read(path: Path, _edition: str) -> tuple[Document, Score]:
+    return read_source(path)
+
+
+@lru_cache(KEPT_SCORES)
+def _interpreted(path: Path, edition: str, prosody: Path | None, _stamp: str) -> Reading:
+    document, score = _read(path, edition)
+    overrides, stale = read_overrides(score)
+    score = replace(score, warnings=(*score.warnings, *stale))
+    return Reading(document, score, overrides, interpret(score, overrides, prosody))
+
+
+@lru_cache(KEPT_PERFORMANCES)
+def _performed(reading: Reading, options: Options, _stamp: str) -> Performance:
+    return performance_of(reading.score, reading.interpretation, options)
+
+
+def _stamp(paths: Iterable[Path]) -> str:
+    def stamp(path: Path) -> tuple[int, int, int] | None:
+        try:
+            status = path.stat()
+        except OSError:
+            return None
+        return status.st_mtime_ns, status.st_size, status.st_ino
+
+    return hashlib.sha256(repr([stamp(path) for path in paths]).encode()).hexdigest()[:16]

@@ -1,0 +1,58 @@
+"""Verovio's SVG, reduced to shapes and text, with our ids on its notes, bars and labels."""
+
+import re
+
+from lxml import etree
+
+from bridge.daemon.studio.plate import BAR_PREFIX, LABEL_ROOM, NOTE_PREFIX, Plate
+from bridge.score.document import Element
+
+_SVG = "{http://www.w3.org/2000/svg}"
+_TAGS = frozenset({"svg", "defs", "g", "use", "path", "rect", "ellipse", "polygon", "polyline", "text", "tspan"})
+_GEOMETRY = "viewBox transform d points x y dx dy cx cy rx ry width height"
+_STROKES = "stroke-width stroke-linecap stroke-linejoin stroke-dasharray stroke-opacity fill-opacity visibility"
+_LETTERING = "font-size font-style font-weight text-anchor letter-spacing"
+_ATTRIBUTES = frozenset(f"class {_GEOMETRY} {_STROKES} {_LETTERING}".split())
+_MUSIC_FONTS = ("Leipzig", "Bravura")
+
+
+def clean_drawing(svg: str, plate: Plate, prefix: str) -> str:
+    """Nothing that a score says can become a script, a link, a style or an id. `prefix` keeps pages' glyphs apart."""
+    root = etree.fromstring(svg.encode(), etree.XMLParser(resolve_entities=False, recover=True, huge_tree=True))
+    for element in list(root.iterdescendants()):
+        parent = element.getparent()
+        if parent is not None and str(element.tag).removeprefix(_SVG) not in _TAGS:
+            parent.remove(element)
+    for element in root.iter():
+        _clean(element, plate, prefix)
+    for verse in [each for each in root.iter(f"{_SVG}g") if each.get("class") == "verse"]:
+        if "".join(map(str, verse.itertext())).strip() == LABEL_ROOM:
+            _make_label(verse)
+    return etree.tostring(root, encoding="unicode")
+
+
+def _clean(element: Element, plate: Plate, prefix: str) -> None:
+    given, parent = dict(element.attrib), element.getparent()
+    element.attrib.clear()
+    element.attrib.update({name: value for name, value in given.items() if name in _ATTRIBUTES})
+    name, kind = str(given.get("id", "")), str(given.get("class", "")).partition(" ")[0]
+    if given.get("fill") == "none":
+        element.set("fill", "none")
+    if given.get("font-family") in _MUSIC_FONTS:
+        element.set("font-family", _MUSIC_FONTS[0])
+    if glyph := re.fullmatch(r"#(\w+)(-\w+)?", str(given.get("href", ""))):
+        element.set("href", f"#{prefix}{glyph[1]}")
+    if parent is not None and parent.tag == f"{_SVG}defs":
+        element.set("id", prefix + name.partition("-")[0])
+    elif kind == "note" and (number := re.fullmatch(rf"{NOTE_PREFIX}(\d+)", name)):
+        element.set("data-note", plate.note_ids[int(number[1])])
+    elif kind == "measure" and (number := re.fullmatch(rf"{BAR_PREFIX}(\d+)", name)):
+        element.set("data-measure", number[1])
+
+
+def _make_label(verse: Element) -> None:
+    """An empty text in the place that was kept, within the group of its note or chord."""
+    text, parent = verse.find(f".//{_SVG}text"), verse.getparent()
+    if text is not None and parent is not None:
+        label = etree.Element(f"{_SVG}text", {"class": "prosody", "x": text.get("x", "0"), "y": text.get("y", "0")})
+        parent.replace(verse, label)

@@ -1,0 +1,64 @@
+"""The user's score, made ready for Verovio: every note and bar numbered, and room kept for the labels."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+from lxml import etree
+
+from bridge.interpret.model import NO_LABEL, Interpretation
+from bridge.score.document import Document, Element, bar_attribute
+from bridge.score.model import Score
+
+NOTE_PREFIX, BAR_PREFIX = "note-", "bar-"
+# A lyric gets a row under the staff that nothing collides with. The page writes the label in this one's place.
+LABEL_ROOM = "¤"
+MAX_VERSES = 12  # beyond any hymn; Verovio keeps a row for each number up to the highest
+_PAGE_LAYOUT = ("print", "image", "link", "bookmark")
+
+
+@dataclass(frozen=True)
+class Plate:
+    xml: str
+    measures: int
+    note_ids: tuple[str, ...]  # by the number in each note's id in `xml`; a tied note has that of its first part
+
+
+def make_plate(document: Document, score: Score, interpretation: Interpretation) -> Plate:
+    labelled = {document.notes[source] for source in score.notes.source[interpretation.label != NO_LABEL].tolist()}
+    struck = set(score.notes.id.tolist())
+    root, ids = etree.Element("score-partwise", version="4.0"), list[str]()
+    root.extend(deepcopy(each) for each in document.root.findall("part-list"))
+    for name, bars in document.parts:
+        part = etree.SubElement(root, "part", id=name)
+        verse, last_struck = _free_verse(bars), dict[str, str]()
+        for index, bar in enumerate(bars):
+            measure = etree.SubElement(part, "measure", number=bar_attribute(bar, "number") or str(index + 1))
+            measure.extend(deepcopy(child) for child in bar)
+            for element in measure.iter(etree.Element):
+                if element.tag not in ("instrument", "midi-instrument"):
+                    element.attrib.pop("id", None)
+            measure.set("id", f"{BAR_PREFIX}{index}")
+            for note, copy in zip(bar.iterchildren("note"), measure.iterchildren("note"), strict=True):
+                copy.set("id", f"{NOTE_PREFIX}{len(ids)}")
+                ids.append(_sounding_id(note, document.note_ids[note], struck, last_struck))
+                if note in labelled:
+                    etree.SubElement(etree.SubElement(copy, "lyric", number=str(verse)), "text").text = LABEL_ROOM
+    etree.strip_elements(root, *_PAGE_LAYOUT, etree.Entity, etree.Comment, etree.ProcessingInstruction, with_tail=False)
+    return Plate(etree.tostring(root, encoding="unicode"), max(len(bars) for _, bars in document.parts), tuple(ids))
+
+
+def _sounding_id(note: Element, own: str, struck: set[str], last_struck: dict[str, str]) -> str:
+    pitch = "".join(text.strip() for each in note.findall("pitch") for text in each.itertext())
+    if own in struck:
+        last_struck[pitch] = own
+    elif note.find("tie") is not None or note.find("notations/tied") is not None:
+        return last_struck.get(pitch, own)
+    return own
+
+
+def _free_verse(bars: list[Element]) -> int:
+    numbers = {lyric.get("number", "1") for bar in bars for lyric in bar.iter("lyric")}
+    return (
+        min(max((int(each) if each.isdecimal() and len(each) < 9 else 1 for each in numbers), default=0), MAX_VERSES)
+        + 1
+    )

@@ -1,0 +1,1 @@
+"""The daemon's HTTP interface. docs/http.md is its contract."""

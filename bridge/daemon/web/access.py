@@ -1,0 +1,78 @@
+"""The user's token, and the private file in which clients find it and the port."""
+
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from bridge.daemon.instance import state_folder
+from bridge.errors import EspressivoError
+from bridge.files import atomic
+
+VERSION = 1
+TOKEN_BYTES = 24
+
+
+@dataclass(frozen=True)
+class Address:
+    port: int
+    token: str
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
+    @property
+    def page_url(self) -> str:
+        """A browser sends no fragment to any server, so the token stays out of logs and referrers."""
+        return f"{self.url}/#token={self.token}"
+
+
+def address_file() -> Path:
+    """The same on every system, because an editor's plugin can work out the home folder and little else."""
+    return Path.home() / ".espressivo" / "daemon.json"
+
+
+def user_token() -> str:
+    """It outlives the daemon, so that bookmarks and open pages do too."""
+    path = state_folder() / "token"
+    with suppress(OSError, ValueError):
+        token = path.read_text("ascii").strip()
+        is_private = os.name == "nt" or not path.stat().st_mode & 0o077
+        if is_private and re.fullmatch(r"[\w-]{32,}", token):
+            return token
+    _write_privately(path, token := secrets.token_urlsafe(TOKEN_BYTES))
+    return token
+
+
+@contextmanager
+def published(address: Address) -> Iterator[None]:
+    _write_privately(address_file(), json.dumps({"version": VERSION, "url": address.url, "token": address.token}))
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            address_file().unlink()
+
+
+def read_address() -> Address | None:
+    """Where the daemon listens. One that was killed leaves its address behind."""
+    try:
+        data = json.loads(address_file().read_bytes())
+        if data["version"] > VERSION:
+            raise EspressivoError(f"this is of version {data['version']} and needs a newer Espressivo", address_file())
+        return Address(int(data["url"].rpartition(":")[2]), str(data["token"]))
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return None
+
+
+def _write_privately(path: Path, text: str) -> None:
+    with suppress(OSError):  # `atomic` words the failure
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with atomic(path) as partial:
+        partial.touch(mode=0o600, exist_ok=False)
+        partial.write_text(text + "\n", "ascii")

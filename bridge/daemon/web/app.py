@@ -1,0 +1,40 @@
+"""The routes behind their guards, with every failure worded as JSON."""
+
+import logging
+from concurrent.futures import CancelledError
+
+from flask import Flask, request
+from werkzeug.exceptions import HTTPException
+
+from bridge.daemon.web import guards, live, page, playback, scores, steering
+from bridge.daemon.web.services import KEY, Services
+from bridge.errors import EspressivoError
+
+_log = logging.getLogger(__name__)
+_ROUTES = (scores.routes, steering.routes, playback.routes, live.routes)
+
+
+def make_app(services: Services) -> Flask:
+    app = Flask("espressivo", static_folder=None)
+    app.config["MAX_CONTENT_LENGTH"] = guards.MAX_BODY_BYTES
+    app.extensions[KEY] = services
+    app.before_request(guards.admit)
+    app.after_request(guards.fence)
+    app.register_error_handler(Exception, _worded)
+    app.register_blueprint(page.routes)
+    for routes in _ROUTES:
+        app.register_blueprint(routes, url_prefix="/v1")
+    return app
+
+
+def _worded(error: Exception) -> tuple[dict[str, str | None], int]:
+    if isinstance(error, HTTPException):
+        too_large = f"the body is larger than the limit of {(request.max_content_length or 0) // 2**20} MB"
+        return {"error": too_large if error.code == 413 else error.description}, error.code or 500
+    if isinstance(error, EspressivoError):
+        return {"error": str(error)}, 422
+    if isinstance(error, CancelledError):
+        return {"error": "the daemon is stopping"}, 503
+    _log.error("a request to %r met a fault of our own; the log file has the details", request.path)
+    _log.debug("where:", exc_info=error)
+    return {"error": "Espressivo itself failed here; the daemon's log has the details"}, 500

@@ -1,0 +1,74 @@
+"""How a client wants a score played. Unlike flags and settings, these choices can name no file."""
+
+import hashlib
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from flask import abort
+
+from bridge.daemon.web.services import services
+from bridge.daemon.web.values import Fields
+from bridge.limits import MAX_QUARTERS
+from bridge.morph.trajectory import UNITS, Trajectory, Waypoint
+from bridge.morph.trajectory_file import trajectory_text, write_trajectory
+from bridge.perform.styles import STYLE_NAMES
+from bridge.render.options import MAX_AMOUNT
+
+MAX_WAYPOINTS = 10_000  # three a second for an hour
+_NAME_OR_POINT = re.compile(r"[\w -]+|[-+\d. ]+,[-+\d. ]+")
+
+
+def chosen_flags(fields: Fields) -> dict[str, Any]:
+    """By the field names of `Options`, to lay over a score's settings."""
+    flags = {
+        "style": fields.text("style", None),
+        "literal": fields.flag("literal", None),
+        "amount": fields.number("amount", 0, MAX_AMOUNT, None),
+        "intention": _stored(trajectory_from(fields.fields("trajectory")))
+        if "trajectory" in fields
+        else _intention(fields),
+    }
+    if flags["style"] not in (None, *STYLE_NAMES):
+        abort(400, f"style must be one of {', '.join(STYLE_NAMES)}")
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def trajectory_from(fields: Fields) -> Trajectory:
+    unit, rows = fields.text("unit"), fields.values.get("waypoints")
+    if unit not in UNITS:
+        abort(400, f"unit must be one of {', '.join(UNITS)}")
+    if not (isinstance(rows, list) and 0 < len(rows) <= MAX_WAYPOINTS and all(isinstance(row, dict) for row in rows)):
+        abort(400, f"waypoints must be a list of 1 to {MAX_WAYPOINTS} objects")
+    waypoints = tuple(_waypoint(Fields(row)) for row in rows)
+    if [each.at for each in waypoints] != sorted(each.at for each in waypoints):
+        abort(400, "the waypoints must be in order")
+    return Trajectory(unit, waypoints)
+
+
+def _waypoint(row: Fields) -> Waypoint:
+    at = row.number("at", 0, MAX_QUARTERS)
+    return Waypoint(at, row.number("x", -1, 1), row.number("y", -1, 1), row.flag("jump", False))
+
+
+def _intention(fields: Fields) -> str | None:
+    intention = fields.text("intention", None)
+    if intention is not None and not _is_name_or_point(intention):
+        abort(400, 'intention must be the name of a preset, "X,Y", or "score"')
+    return intention
+
+
+def _is_name_or_point(intention: str) -> bool:
+    with suppress(OSError):
+        if Path(intention).is_file():  # in the daemon's working folder, where it would be read as a trajectory
+            return False
+    return bool(_NAME_OR_POINT.fullmatch(intention))
+
+
+def _stored(trajectory: Trajectory) -> str:
+    """Options name a trajectory by its file."""
+    path = services().scratch / f"{hashlib.sha256(trajectory_text(trajectory).encode()).hexdigest()[:16]}.csv"
+    if not path.exists():
+        write_trajectory(path, trajectory)
+    return str(path)

@@ -1,0 +1,93 @@
+"""The routes that show scores: their state, interpretation, performance, sound, engraving and outputs."""
+
+from pathlib import Path
+from typing import Any
+
+from flask import Blueprint, Response, abort, send_file
+
+from bridge import __version__
+from bridge.daemon.state import ScoreState
+from bridge.daemon.studio import desk, sound
+from bridge.daemon.web.choices import chosen_flags
+from bridge.daemon.web.services import services
+from bridge.daemon.web.shelf import id_of
+from bridge.daemon.web.values import query
+from bridge.limits import MAX_DURATION_S, MAX_PLAYED_BARS
+from bridge.perform.styles import STYLE_NAMES
+from bridge.render.options import Options
+
+routes = Blueprint("scores", __name__)
+MAX_EXCERPT_S = 30.0  # rendered in about a second, for which other requests wait
+WIDTHS = (600, 6000)  # in tenths of a millimetre: from a bar or two, to a wide screen
+A4_WIDTH = 2100
+
+
+@routes.get("/status")
+def status() -> dict[str, Any]:
+    return {
+        "version": __version__,
+        "folders": list(map(str, services().daemon.folders)),
+        "styles": list(STYLE_NAMES),
+        "intentions": dict(services().live.space.presets),
+    }
+
+
+@routes.get("/scores")
+def scores() -> dict[str, Any]:
+    return {"scores": [_listed(state) for state in services().daemon.scores()]}
+
+
+@routes.get("/scores/<score_id>")
+def score(score_id: str) -> Response:
+    return Response(services().studio.run(desk.score_json, *_asked(score_id)), mimetype="application/json")
+
+
+@routes.get("/scores/<score_id>/performance")
+def performance(score_id: str) -> Response:
+    return Response(services().studio.run(desk.performance_json, *_asked(score_id)), mimetype="application/json")
+
+
+@routes.get("/scores/<score_id>/audio")
+def audio(score_id: str) -> Response:
+    from_s = query().number("from_s", 0, MAX_DURATION_S, 0.0)
+    length_s = query().number("length_s", 0, MAX_EXCERPT_S, MAX_EXCERPT_S)
+    return Response(services().studio.run(sound.excerpt_wav, *_asked(score_id), from_s, length_s), mimetype="audio/wav")
+
+
+@routes.get("/scores/<score_id>/engraving")
+def engraving(score_id: str) -> Response:
+    width = round(query().number("width", *WIDTHS, A4_WIDTH))
+    page = int(query().number("page", 1, MAX_PLAYED_BARS, 1))
+    return Response(services().studio.engraving_json(*_asked(score_id), width, page), mimetype="application/json")
+
+
+@routes.get("/scores/<score_id>/files/<name>")
+def output(score_id: str, name: str) -> Response:
+    state = services().daemon.score(services().shelf.path(score_id))
+    path = next((each for each in (state.outputs if state else ()) if each.name == name), None)
+    # A project from elsewhere could hold a link, named as an output, to any file of the user's.
+    if path is None or path.is_symlink() or not path.is_file():
+        abort(404, "this score has no such output")
+    return send_file(path, "application/octet-stream", as_attachment=True, download_name=_sendable(name))
+
+
+def _asked(score_id: str) -> tuple[Path, Options]:
+    path = services().shelf.path(score_id)
+    return path, services().daemon.options(path, chosen_flags(query()))
+
+
+def _sendable(name: str) -> str:
+    return "".join(letter if letter.isprintable() else "_" for letter in name)
+
+
+def _listed(state: ScoreState) -> dict[str, Any]:
+    return {
+        "id": id_of(state.path),
+        "name": state.path.name,
+        "folder": str(state.path.parent),
+        "state": str(state.state),
+        "error": state.error,
+        "warnings": state.warnings,
+        "files": [path.name for path in state.outputs],
+        "revision": state.revision,
+    }

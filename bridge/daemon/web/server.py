@@ -1,0 +1,77 @@
+"""The server, on loopback alone, in threads of its own."""
+
+import logging
+import os
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from flask import Flask
+from waitress import create_server, wasyncore
+
+from bridge.daemon.daemon import Daemon
+from bridge.daemon.stage import Stage
+from bridge.daemon.studio.studio import Studio
+from bridge.daemon.web.access import Address, published, user_token
+from bridge.daemon.web.app import make_app
+from bridge.daemon.web.guards import MAX_UPLOAD_BYTES
+from bridge.daemon.web.services import Services
+from bridge.daemon.web.shelf import Shelf
+from bridge.errors import EspressivoError
+
+USUAL_PORT = 7745  # unassigned, and next to the morpher's OSC port
+THREADS = 16  # a browser holds six connections, and a panic must not queue behind two pages' worth
+IDLE_WAKE_S = 30  # work wakes the server at once; this only times out dead connections
+LAST_ANSWERS_S = 0.2  # what requests under way are given when the daemon stops
+
+
+@contextmanager
+def serve(daemon: Daemon, stage: Stage, port: int | None = None) -> Iterator[Address]:
+    """With no `port`, the usual one, or any free one if that is taken."""
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(port))
+        address = Address(listener.getsockname()[1], user_token())
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="espressivo-", ignore_cleanup_errors=True))
+        studio = stack.enter_context(Studio())
+        services = Services(address, daemon, stage, studio, Shelf(daemon), Path(scratch).resolve())
+        stack.enter_context(_running(make_app(services), listener))
+        stack.enter_context(published(address))
+        yield address
+
+
+def _listen(port: int | None) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", USUAL_PORT if port is None else port))
+    except OSError as error:
+        if port is None:
+            return _listen(0)
+        cause = os.strerror(error.errno or 0).lower()
+        raise EspressivoError(f"port {port} cannot be used: {cause}; choose another with --port") from None
+
+
+@contextmanager
+def _running(app: Flask, listener: socket.socket) -> Iterator[None]:
+    logging.getLogger("waitress").setLevel(logging.CRITICAL)  # it reports each client that hangs up
+    channels: dict[int, Any] = {}
+    server = create_server(
+        app,
+        map=channels,
+        sockets=[listener],
+        threads=THREADS,
+        ident="espressivo",
+        max_request_body_size=MAX_UPLOAD_BYTES + 1,
+        asyncore_loop_timeout=IDLE_WAKE_S,
+        asyncore_use_poll=True,
+    )
+    thread = threading.Thread(target=server.run, name="http", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.task_dispatcher.shutdown(timeout=LAST_ANSWERS_S)
+        server.trigger.pull_trigger(lambda: wasyncore.close_all(channels, ignore_all=True))
+        thread.join(LAST_ANSWERS_S)

@@ -1,0 +1,63 @@
+"""The routes that store the user's decisions beside a score: notes' labels, and trajectories."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from flask import Blueprint, abort
+
+from bridge.daemon.studio import desk
+from bridge.daemon.studio.views import trajectory_view
+from bridge.daemon.web.choices import trajectory_from
+from bridge.daemon.web.services import services
+from bridge.daemon.web.values import body
+from bridge.errors import EspressivoError
+from bridge.interpret.model import LABEL_NAMES
+from bridge.morph.space import Space
+from bridge.morph.space_file import load_space
+from bridge.morph.trajectory_file import read_trajectory, write_trajectory
+
+routes = Blueprint("steering", __name__)
+SUFFIX = ".trajectory.csv"
+_NAME = re.compile(r"\w[\w '’(),-]{0,59}")  # a file's name on every system
+
+
+@routes.put("/scores/<score_id>/notes/<path:note_id>")
+def set_note(score_id: str, note_id: str) -> dict[str, Any]:
+    path, fields = services().shelf.watched(score_id), body()
+    values = {"label": fields.text("label", None), **{kind: fields.flag(kind, None) for kind in ("breath", "phrase")}}
+    if values["label"] not in (None, *LABEL_NAMES):
+        abort(400, f"label must be null or one of {', '.join(LABEL_NAMES)}")
+    wanted = {kind: value for kind, value in values.items() if kind in fields.values}
+    if not wanted:
+        abort(400, "give label, breath or phrase")
+    services().studio.run(desk.override, path, note_id, wanted)
+    return {}
+
+
+@routes.get("/scores/<score_id>/trajectories")
+def trajectories(score_id: str) -> dict[str, Any]:
+    score = services().shelf.path(score_id)
+    space = load_space(services().daemon.options(score).space)
+    paths = sorted(path for path in score.parent.glob(f"*{SUFFIX}") if not path.is_symlink())
+    return {"trajectories": [_listed(path, space) for path in paths]}
+
+
+@routes.put("/scores/<score_id>/trajectories/<name>")
+def save_trajectory(score_id: str, name: str) -> dict[str, Any]:
+    score, fields = services().shelf.watched(score_id), body()
+    if not _NAME.fullmatch(name):
+        abort(400, "a name has up to 60 letters, digits, spaces and hyphens")
+    path, trajectory = score.with_name(name + SUFFIX), trajectory_from(fields)
+    if (path.exists() or path.is_symlink()) and not fields.flag("replace", False):
+        abort(409, f"{path.name} is there already")
+    write_trajectory(path, trajectory)
+    return {"file": path.name}
+
+
+def _listed(path: Path, space: Space) -> dict[str, Any]:
+    name = path.name.removesuffix(SUFFIX)
+    try:
+        return {"name": name, **trajectory_view(read_trajectory(path, space))}
+    except EspressivoError as error:
+        return {"name": name, "error": str(error)}
