@@ -1,6 +1,7 @@
 """In a worker: each step from a file to its performance, kept until what it was made from changes."""
 
 import hashlib
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -9,7 +10,7 @@ from pathlib import Path
 from bridge.daemon.studio import views
 from bridge.daemon.studio.plate import Plate, make_plate
 from bridge.interpret.interpret import interpret
-from bridge.interpret.model import Interpretation
+from bridge.interpret.model import NO_LABEL, Interpretation
 from bridge.interpret.sidefiles import read_overrides, set_override, side_files
 from bridge.perform.model import Performance
 from bridge.render.options import Options
@@ -31,14 +32,15 @@ class Reading:
     interpretation: Interpretation
 
 
-def edition_of(path: Path) -> str:
-    """Changes when the notation may have."""
-    return _stamp(filter(None, (path, project_beside(path))))
+def edition_of(path: Path, options: Options) -> str:
+    """Changes when the engraving may have: with the notation, or with which notes need room for a label."""
+    stamp, labelled = _notation_stamp(path), reading_of(path, options).interpretation.label != NO_LABEL
+    return f"{stamp}{zlib.crc32(labelled.tobytes()):08x}"
 
 
 def reading_of(path: Path, options: Options) -> Reading:
     prosody = Path(options.prosody) if options.prosody else None
-    return _interpreted(path, edition_of(path), prosody, _stamp(filter(None, (prosody, *side_files(path)))))
+    return _interpreted(path, _notation_stamp(path), prosody, _stamp(filter(None, (prosody, *side_files(path)))))
 
 
 def performed(path: Path, options: Options) -> Performance:
@@ -46,7 +48,7 @@ def performed(path: Path, options: Options) -> Performance:
 
 
 def score_json(path: Path, options: Options) -> bytes:
-    edition, reading = edition_of(path), reading_of(path, options)
+    edition, reading = edition_of(path, options), reading_of(path, options)
     view = views.score_view(reading.score, reading.interpretation, reading.overrides, options)
     return views.as_json({**view, "edition": edition})
 
@@ -62,17 +64,17 @@ def plate(path: Path, options: Options) -> Plate:
 
 def override(path: Path, note_id: str, wanted: Mapping[str, str | bool | None]) -> None:
     for kind, value in wanted.items():
-        set_override(_read(path, edition_of(path))[1], note_id, kind, value)
+        set_override(_read(path, _notation_stamp(path))[1], note_id, kind, value)
 
 
 @lru_cache(KEPT_SCORES)
-def _read(path: Path, _edition: str) -> tuple[Document, Score]:
+def _read(path: Path, _stamp: str) -> tuple[Document, Score]:
     return read_source(path)
 
 
 @lru_cache(KEPT_SCORES)
-def _interpreted(path: Path, edition: str, prosody: Path | None, _stamp: str) -> Reading:
-    document, score = _read(path, edition)
+def _interpreted(path: Path, notation_stamp: str, prosody: Path | None, _stamp: str) -> Reading:
+    document, score = _read(path, notation_stamp)
     overrides, stale = read_overrides(score)
     score = replace(score, warnings=(*score.warnings, *stale))
     return Reading(document, score, overrides, interpret(score, overrides, prosody))
@@ -81,6 +83,10 @@ def _interpreted(path: Path, edition: str, prosody: Path | None, _stamp: str) ->
 @lru_cache(KEPT_PERFORMANCES)
 def _performed(reading: Reading, options: Options, _stamp: str) -> Performance:
     return performance_of(reading.score, reading.interpretation, options)
+
+
+def _notation_stamp(path: Path) -> str:
+    return _stamp(filter(None, (path, project_beside(path))))
 
 
 def _stamp(paths: Iterable[Path]) -> str:

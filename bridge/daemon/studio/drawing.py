@@ -21,7 +21,8 @@ def clean_drawing(svg: str, plate: Plate, prefix: str) -> str:
     root = etree.fromstring(svg.encode(), etree.XMLParser(resolve_entities=False, recover=True, huge_tree=True))
     for element in list(root.iterdescendants()):
         parent = element.getparent()
-        if parent is not None and str(element.tag).removeprefix(_SVG) not in _TAGS:
+        unwanted = str(element.tag).removeprefix(_SVG) not in _TAGS or "placeholder" in element.get("class", "")
+        if parent is not None and unwanted:
             parent.remove(element)
     for element in root.iter():
         _clean(element, plate, prefix)

@@ -64,7 +64,7 @@ class Studio:
         return self._desk.run(function, score, *arguments)
 
     def engraving_json(self, score: Path, options: Options, width: int, page: int) -> bytes:
-        key, kept = (score, desk.edition_of(score)), self._plate
+        key, kept = (score, self.run(desk.edition_of, score, options)), self._plate
         if kept is None or kept[0] != key:
             self._plate = kept = key, self._desk.run(desk.plate, score, options)
         return self._engraver.run(engraver.page_json, score, kept[1], width, page)
