@@ -232,12 +232,16 @@ class Accompanist:
             return max(time_s, earliest_s)
         awaited_s = self._timing.time_at(awaited)
         beyond_s = time_s - awaited_s
-        if beyond_s > self.latency_s + RUNWAY_S + self._lead * LEADING_RUNWAY_S:
+        if beyond_s > self.latency_s + RUNWAY_S + self._lead * LEADING_RUNWAY_S and not self._can_excuse():
             return inf
         if beyond_s + SAME_PLACE >= self.latency_s:  # by then we should have heard the soloist
             interval_s = min(awaited_s - self._timing.belief.time_s, JUMP_S)
             time_s += max(1 - 2 * self._lead, 0.0) ** 2 * (PATIENCE_S + PATIENCE_SHARE * interval_s)
         return max(time_s, earliest_s)
+
+    def _can_excuse(self) -> bool:
+        """If only the last note before an interlude is missing, the soloist has not stopped, but waits for us."""
+        return self._heard and self._awaited in self.chart.exits
 
     def _silence_s(self) -> float:
         """When, with nothing to do but wait, we let go of what we hold."""
@@ -252,6 +256,9 @@ class Accompanist:
         passed = self._heard and place < self._solo_place - SAME_PLACE
         late = passed and self._solo_s - self._timing.time_at(place) > LATE_S
         self._place = max(self._place, place)
+        if place > self._awaited_place() + RUNWAY_S and self._can_excuse():
+            self._awaited += 1
+            self._timing.anchor(place, now_s)
         while self._transport and self._transport.next_place <= place:
             for data in self._transport.tick():
                 hands.send(now_s, data)

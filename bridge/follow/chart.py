@@ -35,6 +35,7 @@ class Chart:
     solo_places: list[float]
     fermata_ends: list[float]  # for each solo onset, where the first hold after it ends, or infinity
     barriers: list[float]  # for each, and for the end, the next solo onset that ends a hold: we never pass it unheard
+    exits: frozenset[int]  # the solo onsets after which an interlude comes
     likenesses: list[tuple[int, int]]
     cues: Cues
 
@@ -64,7 +65,8 @@ def make_chart(
     rows = solo.notes(score)
     quarters = np.unique(np.concatenate([score.onsets, played.quarter[played.note == UNWRITTEN], [0, score.length]]))
     quarters = quarters[np.append(True, np.diff(quarters) > SAME_QUARTER / 1e4)]
-    places = learn_places(quarters, _expected_places(performance, rows, quarters), takes)
+    interludes = _interludes(performance, rows, quarters)
+    places = learn_places(quarters, _expected_places(performance, interludes, quarters), takes)
     solo_quarters = np.unique(score.notes.quarter[rows])
     solo_places = np.interp(solo_quarters, quarters, places)
     cues = cues_of(performance, rows, quarters, places, expression_cc)
@@ -81,6 +83,7 @@ def make_chart(
         solo_places.tolist(),
         hold_ends[np.searchsorted(hold_ends, solo_places, side="right")].tolist(),
         _barriers(hold_ends, np.append(solo_places, inf), cues).tolist(),
+        frozenset((np.searchsorted(solo_quarters, quarters[:-1][interludes], side="right") - 1).tolist()),
         likenesses(score, rows),
         cues,
     )
@@ -93,24 +96,23 @@ def _barriers(hold_ends: Floats, solo_places: Floats, cues: Cues) -> Floats:
     return barriers[np.searchsorted(barriers, solo_places)]
 
 
-def _expected_places(performance: Performance, solo: Bools, quarters: Floats) -> Floats:
+def _expected_places(performance: Performance, interludes: Bools, quarters: Floats) -> Floats:
     """The rendering's times, with its rubato toned down wherever the soloist has a say."""
     score = performance.score
     beats = swung(score, quarters)
-    rendered_s = performance.tempo.seconds_at(beats)
-    spans = np.maximum(np.diff(rendered_s), 1e-6)
+    spans = np.maximum(np.diff(performance.tempo.seconds_at(beats)), 1e-6)
     written = np.maximum(np.diff(tempo_map(score, written_period_s(score)).seconds_at(beats)), 1e-6)
     rubato = np.log(spans / written)
     rubato -= np.average(rubato, weights=spans)
-    toned = np.where(_interludes(performance, solo, rendered_s), 0.0, 1 - SHARED_RUBATO)
+    toned = np.where(interludes, 0.0, 1 - SHARED_RUBATO)
     return np.append(0.0, np.cumsum(spans * np.exp(-toned * rubato)))
 
 
-def _interludes(performance: Performance, solo: Bools, times_s: Floats) -> Bools:
-    """Which of the spans between these times lie in a long rest of the soloist's."""
+def _interludes(performance: Performance, solo: Bools, quarters: Floats) -> Bools:
+    """Which of the spans between these positions lie in a long rest of the soloist's."""
     notes, tempo = performance.score.notes.take(solo), performance.tempo
     entries_s = np.append(tempo.seconds_at(notes.quarter), np.inf)
     silent_s = np.append(-np.inf, np.maximum.accumulate(tempo.seconds_at(notes.quarter + notes.length)))
-    middles_s = (times_s[:-1] + times_s[1:]) / 2
+    middles_s = tempo.seconds_at((quarters[:-1] + quarters[1:]) / 2)
     rest = np.searchsorted(entries_s, middles_s)
     return (middles_s > silent_s[rest]) & (entries_s[rest] - silent_s[rest] > INTERLUDE_S)

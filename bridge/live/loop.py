@@ -13,9 +13,9 @@ from bridge.takes.events import Event, Machine
 from bridge.takes.sounding import Sounding
 
 POLL_S = 0.0005  # while someone plays: half the time that a cable takes for one note
-DROWSY_POLL_S = 0.02  # after a long silence, so that an idle daemon costs nothing; only the first note waits
+DROWSY_POLL_S = 0.02  # before the first note and after a silence, so that an idle daemon costs next to nothing
 UNUSED_POLL_S = 0.25  # with no logic to run
-DROWSY_AFTER_S = 60.0
+DROWSY_AFTER_S = 30.0
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
 
@@ -58,7 +58,7 @@ class Loop:
         self._outputs = [*([ports] if ports else []), *also]
         self._echoes, self._rate, self._sounding = EchoGuard(say, thru), RateLimit(say), Sounding()
         self._lock = threading.RLock()
-        self._origin, self._active_s = time.perf_counter(), 0.0
+        self._origin, self._active_s = time.perf_counter(), -DROWSY_AFTER_S
         self._stopping = False
         self._thread: threading.Thread | None = None
 
@@ -103,7 +103,7 @@ class Loop:
         """Release the present machine and go on with another."""
         with self._lock:
             self.panic()
-            self._machine, self._active_s = machine, self.now_s()
+            self._machine = machine
 
     def panic(self) -> None:
         with self._lock:

@@ -30,24 +30,28 @@ class System:
 
         self.name, self.alive = name, True
         self._api = getattr(rtmidi, SYSTEMS[name])
-        # Listing on clients that live as long as this does: opening one for each look can deadlock JACK.
-        self._listers = [self.client("Espressivo", False), self.client("Espressivo", True)]
+        self.client("Espressivo", True).delete()  # raises if the system does not answer
+        self._listers: dict[bool, Any] = {}  # made only when needed: JACK wakes each client in every cycle
         self._unwatch = _watch_jack(self._lose) if name == "jack" else None
 
     def client(self, name: str, receives: bool) -> Any:
         import rtmidi
 
+        if not self.alive:
+            raise rtmidi.SystemError("the server has stopped")
         if not receives:
             return rtmidi.MidiOut(self._api, name=name)
         return rtmidi.MidiIn(self._api, name=name, queue_size_limit=QUEUE_MESSAGES)
 
     def names(self, receives: bool) -> list[str]:
         """The ports that we can receive from, or else send to."""
+        if receives not in self._listers:
+            self._listers[receives] = self.client("Espressivo", receives)
         return [name or "" for name in self._listers[receives].get_ports()]
 
     def close(self) -> None:
         while self._listers:
-            self._listers.pop().delete()
+            self._listers.popitem()[1].delete()
         if self._unwatch:
             self._unwatch()
             self._unwatch = None

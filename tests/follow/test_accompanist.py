@@ -89,6 +89,14 @@ def test_an_interlude_goes_on_at_the_soloists_tempo(score_of):
     assert result.at(27.5) == pytest.approx([1 + 0.7 * 27.5], abs=0.3)
 
 
+@pytest.mark.parametrize("latency_s", [0, 0.06])
+def test_an_interlude_is_played_even_if_the_last_note_before_it_is_missed(score_of, latency_s):
+    score = score_of(*parts([*tune(2), REST, REST, *tune(1, seed=5)]))
+    notes = played(score, end=7) + played(score, lambda quarter: 1.6 + BEAT_S * quarter, start=16)
+    result = accompany(score, notes, latency_s=latency_s)
+    assert [note.quarter for note in result.notes] == list(np.arange(0, 20, 0.5))
+
+
 @pytest.mark.parametrize(("cue", "start_s"), [([Event(5, b"\xb0\x40\x7f")], 5), (events_of([(5, 5.1, 40, 60)]), 6)])
 def test_a_pedal_or_a_key_cues_the_introduction(score_of, cue, start_s):
     result = accompany(score_of(*parts([REST, *tune(2)])), [], start_s=None, extra=cue)
