@@ -81,9 +81,13 @@ def resampled(blocks: Iterable[Block], rate: int, new_rate: int) -> Iterator[Blo
 def _opened(path: Path) -> Iterator[Any]:
     import soundfile
 
+    class Unseeking(soundfile.SoundFile):
+        def seekable(self) -> bool:
+            return False  # or soundfile seeks after every read, and each seek leaves a gap in an MP3
+
     try:
         path.open("rb").close()  # libsndfile hides the system's reason
-        sound = soundfile.SoundFile(path)
+        sound = Unseeking(path)
     except OSError as error:
         raise SynthError(f"cannot be read: {error.strerror or error}", path) from error
     except (soundfile.SoundFileError, TypeError) as error:  # soundfile raises TypeError for a name ending in .raw
