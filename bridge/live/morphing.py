@@ -66,8 +66,8 @@ class MorphPorts:
         self._warnings: deque[str] = deque(maxlen=KEPT_WARNINGS)
         self._morpher = Morpher(self._steering, _checked_look_ahead(look_ahead_s), score)
         sources, destinations, system = wiring or Wiring()
-        self._ports = Ports(PORT_NAME, sources, destinations, system=system, say=self._warn)
-        self._loop = Loop(self._morpher, self._ports, also, say=self._warn)
+        self._ports = Ports(PORT_NAME, sources, destinations, system=system, say=self._warn, thru=True)
+        self._loop = Loop(self._morpher, self._ports, also, say=self._warn, thru=True)
         self._osc: OscListener | None = None
         self._steering.on_change = on_change or self._steering.on_change
         if osc_port is not None:

@@ -1,7 +1,7 @@
 """How long a key will be held, guessed as it goes down: from the recent notes, or from the score."""
 
 from collections import deque
-from statistics import fmean, median
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,9 @@ from bridge.morph.performance import written_tempo
 from bridge.score.model import Mark, Score
 
 REMEMBERED = 24  # notes, of which only those in the same register count
-REGISTER_KEYS, IN_REGISTER = 9, 6  # a hand's span, and the notes within it that tell its present pace
+REGISTER_KEYS, IN_REGISTER = 9, 12  # a hand's span, and the notes within it that tell its present pace
 LEAST_EVIDENCE = 2  # notes: before that, none is cut short
-SAME_VALUE = 0.75  # of the longest recent note: those at least this long have its value
+LONG_SIDE = 0.7  # the quantile of their lengths: the median would cut half as many long notes again
 TEMPO_STEPS = 6  # the steps whose median is the present tempo
 
 
@@ -26,7 +26,7 @@ class Forecast(NamedTuple):
 
 
 class PaceForecaster:
-    """Expects the longest value that the hand has played of late: a note left long is less of a fault than one cut."""
+    """Expects a note as long as the longer ones of late: a note left long is less of a fault than one cut."""
 
     def __init__(self) -> None:
         self._recent: deque[tuple[int, float]] = deque(maxlen=REMEMBERED)
@@ -35,8 +35,7 @@ class PaceForecaster:
         lengths_s = [length_s for other, length_s in self._recent if abs(other - key) <= REGISTER_KEYS][-IN_REGISTER:]
         if len(lengths_s) < LEAST_EVIDENCE:
             return Forecast(None)
-        least_s = SAME_VALUE * max(lengths_s)
-        return Forecast(fmean(each for each in lengths_s if each >= least_s))
+        return Forecast(sorted(lengths_s)[round(LONG_SIDE * (len(lengths_s) - 1))])
 
     def lift(self, key: int, length_s: float, forecast: Forecast) -> None:
         self._recent.append((key, length_s))

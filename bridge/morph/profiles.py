@@ -1,11 +1,11 @@
 """The same notes in two takes, and each parameter's profile in both."""
 
-from difflib import SequenceMatcher
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bridge.columns import Bools, Floats, Ints
+from bridge.errors import EspressivoError
 from bridge.morph.notes import KEY_RETURN_S, PEDAL_MARGIN_S, before_restrike, beside_pedal
 from bridge.morph.rhythm import chord_numbers
 from bridge.morph.space import PARAMETERS
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Pairs = tuple[Ints, Ints]  # rows of the neutral take, rising, and the same notes' rows in the other
 LEAST_RUN = 3  # notes in a row: fewer agree by chance
+MOST_UNSCORED_NOTES = 10_000  # half an hour of piano, whose matching takes 200 MB
 
 
 class Profile(NamedTuple):
@@ -30,9 +31,29 @@ def pairs_by_pitch(neutral: Ints, other: Ints) -> Pairs:
     """Match two sequences of keys, passing over wrong, missing and added notes."""
     if np.array_equal(neutral, other):
         return np.arange(len(neutral)), np.arange(len(other))
-    blocks = SequenceMatcher(None, neutral.tolist(), other.tolist(), autojunk=False).get_matching_blocks()
-    rows = [(a + step, b + step) for a, b, size in blocks if size >= LEAST_RUN for step in range(size)]
-    ours, theirs = np.array(rows, int).reshape(-1, 2).T
+    if max(len(neutral), len(other)) > MOST_UNSCORED_NOTES:
+        raise EspressivoError(f"takes of more than {MOST_UNSCORED_NOTES:,} notes can only be matched by their score")
+    ours, theirs = _common_subsequence(neutral, other)
+    runs = np.cumsum((np.diff(ours, prepend=-2) != 1) | (np.diff(theirs, prepend=-2) != 1))
+    sure = np.bincount(runs)[runs] >= LEAST_RUN
+    return ours[sure], theirs[sure]
+
+
+def _common_subsequence(first: Ints, second: Ints) -> Pairs:
+    """The longest one. Taking the longest block first, as difflib does, would pair a passage with its repeat."""
+    best = np.zeros((len(first) + 1, len(second) + 1), np.int16)
+    for row, key in enumerate(first):
+        best[row + 1, 1:] = np.maximum.accumulate(np.maximum(best[row, 1:], best[row, :-1] + (second == key)))
+    row, column, pairs = len(first), len(second), []
+    while row and column:
+        if first[row - 1] == second[column - 1]:
+            row, column = row - 1, column - 1
+            pairs.append((row, column))
+        elif best[row - 1, column] >= best[row, column - 1]:
+            row -= 1
+        else:
+            column -= 1
+    ours, theirs = np.array(pairs[::-1], int).reshape(-1, 2).T
     return ours, theirs
 
 

@@ -88,6 +88,6 @@ DEFAULT_SPACE = Space(
         "legato": Plane(k=(-0.367, -0.378), m=(-0.367, -0.378)),
         "brightness": Plane(k=(0.16, 0.16), m=(0.16, 0.16)),
         "attack": Plane(k=(-0.3, -0.45), m=(-0.3, -0.45)),
-        "centroid": Plane(k=(-0.09, -0.15), m=(-0.09, -0.15)),
+        "centroid": Plane(k=(-0.06, -0.1), m=(-0.06, -0.1)),
     },
 )

@@ -17,6 +17,8 @@ _CHARACTERS = {
     "heavy": r"pesante|pesantemente|pesamment|ponderoso|schwer|wuchtig|lourd\w*|heavily",
     "light": r"leggi?er\w*|legg|scherzando|scherzoso|grazioso|leicht|leger\w*|lightly",
 }
+# "Soft pedal", "hard mallets" and "marcato il basso" say how or what to play, not in what spirit.
+_NO_CHARACTER = r"\b(ped\w*|swing|mallets?|sticks?|il (basso|canto|tema)|la melodia)\b"
 _PLAIN = r"neutral|ord|ordinario|normale?|naturale|nat|semplice|come prima"
 _GRADUAL = r"poco a poco|sempre piu|peu a peu|nach und nach|allmahlich|gradually|becoming"
 _NOT = r"(?:non|senza|nicht|pas|not|meno)(?: (?:troppo|tanto|zu|trop|too))? "
@@ -50,7 +52,7 @@ def trajectory_of_words(score: Score, space: Space) -> Trajectory:
 
 
 def _preset_named(text: str, space: Space) -> str | None:
-    if re.search(r"\b(ped\w*|swing|mallets?|sticks?)\b", text):  # "soft pedal" and "hard mallets" are not characters
+    if re.search(_NO_CHARACTER, text):
         return None
     patterns = [(name, re.escape(plain(name))) for name in space.presets]
     patterns += [(name, pattern) for name, pattern in _CHARACTERS.items() if name in space.presets]

@@ -11,7 +11,7 @@ from synth.sinusoidal.model import TINY, Partials
 from synth.sinusoidal.pitch import HARMONICS, fundamentals, harmonic_slots, of_harmonics
 from synth.sinusoidal.segmentation import Start
 
-STEP_S, MOST_STEPS = 0.002, 2000  # envelopes are measured this finely, but for very long notes
+STEP_S, MOST_STEPS = 0.002, 20_000  # envelopes are measured this finely, but for very long notes
 RELEASED = 0.25  # of a note's typical level, -12 dB: where it ends and the micropause begins
 ATTACKED = 0.8  # of its early peak: where the attack is over
 EARLY_SHARE, EARLY_S = 0.4, 0.25  # that peak is sought no later, or a swell would count as an attack

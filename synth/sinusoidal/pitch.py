@@ -4,15 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from synth.audio import Floats, Ints, hertz
+from synth.audio import Floats, Ints
 from synth.sinusoidal.model import TINY, Frames, key_of
 
 STEPS_PER_KEY = 5
 KEYS = np.arange(28 * STEPS_PER_KEY, 104 * STEPS_PER_KEY) / STEPS_PER_KEY  # a double bass's E to a piccolo's G
 HARMONICS = 64  # that are told apart: up to 4 kHz for a cello's lowest note
 _BINS_PER_KEY, _LOWEST_KEY, _BINS = 10, 24, 1000  # the spectrum that salience reads: up to 10 kHz
-_TELLING = (1, 2, 3, 5, 7, 11, 13)  # the prime harmonics, which the octave below cannot claim as well
-COMPRESSION = 0.7  # of amplitudes, so that a weak fundamental still has a say
+_TELLING = (1, 2, 3, 5, 7, 11, 13, 17, 19, 23)  # the prime harmonics, which the octave below cannot claim as well
+TOOTH_KEYS, VALLEY = 0.35, 0.3  # a tooth passes a vibrato but not a semitone; the valleys tell against the octave above
+COMPRESSION = 0.55  # of amplitudes, so that a weak fundamental still has a say
 GUIDES = 6  # the harmonics that give a frame's exact pitch
 BEND_KEYS = 0.9  # how far a note may stray from its key: less than to its neighbour, which may still ring
 FAINT = 0.01  # of a note's greatest power: below this, noise would set the pitch
@@ -22,13 +23,14 @@ STRAY_SHARE, MOST_STRAY = 0.025, 0.3  # of a harmonic from its place: relative, 
 @cache
 def _combs() -> Floats:
     """A column for each of KEYS: a tooth on each telling harmonic, and a valley either side of it."""
-    number = hertz(_LOWEST_KEY + np.arange(_BINS) / _BINS_PER_KEY)[:, None] / hertz(KEYS)
+    apart = np.arange(_BINS)[:, None] - np.rint((KEYS - _LOWEST_KEY) * _BINS_PER_KEY).astype(int)
+    number = 2 ** (np.arange(-_BINS, _BINS) / _BINS_PER_KEY / 12)  # every column is this one comb, slid along
     comb = np.zeros(number.shape)
     for harmonic in _TELLING:
         distance = np.abs(number - harmonic)
-        tooth = np.exp(-0.5 * (12 * np.log2(number / harmonic) / 0.35) ** 2)
-        comb += tooth + 0.3 * np.cos(2 * np.pi * distance) * ((distance > 0.25) & (distance < 0.75))
-    return (comb / np.sqrt(np.maximum(number, 1))).astype(np.float32)
+        tooth = np.exp(-0.5 * (12 * np.log2(number / harmonic) / TOOTH_KEYS) ** 2)
+        comb += tooth + VALLEY * np.cos(2 * np.pi * distance) * ((distance > 0.25) & (distance < 0.75))
+    return (comb / np.sqrt(np.maximum(number, 1))).astype(np.float32)[apart + _BINS]
 
 
 def log_spectra(frames: Frames) -> Floats:

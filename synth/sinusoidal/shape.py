@@ -10,10 +10,12 @@ from synth.sinusoidal.segmentation import ONSET_SHARE
 
 ATTACK_ROOM = 0.6  # of a note, the most that its attack may take
 DAMPING_DB, DAMPING_S = 30.0, 0.045  # a micropause that was not there is made by a release this deep and this quick
-LATE_APEX = 0.8  # of the note: an accent later than this would be cut off by the release
+FADE_FOOT = 0.1  # an onset is where a note has this much of its level already
+LATE_APEX = 0.8  # of the note, which then falls as steeply as it rose; the release would cut off a later accent
 DEEPEST_TRIANGLE = 0.85  # its foot keeps the rest, so that no part of the note vanishes
 MOST_CORRECTION = 2.0  # that measuring the result may put on the attack's stretch, or on the level
-ROUNDS = 6  # of measuring and correcting; the cues pull on one another
+ROUNDS = 8  # of measuring and correcting
+STRIDE = 0.7  # of each error, what one round corrects: the cues pull on one another, and whole steps would swing
 CLOSE_ENOUGH = 0.01  # the summed relative error at which the rounds stop
 ERROR_WEIGHTS = (2.0, 2.0, 1.0, 1.0)  # length and level are heard more keenly than centroid and attack
 FULL_CHANGE = 0.15  # summed over the cues, as log ratios: from here on a note's edges are all our own
@@ -44,6 +46,7 @@ class Shape:
     attack_stretch: float
     level: float
     depth: float = 0.0  # of the triangle: above 0 its apex is late, below 0 it is on the attack
+    fade_s: float = 0.0  # makes an attack where there is none to stretch
 
     @property
     def _old_length_s(self) -> float:
@@ -61,13 +64,12 @@ class Shape:
         return np.interp(time_s, new, [0, old_attack_s, self._old_length_s, self.note.cues.ioi_s])
 
     def gain(self, time_s: Floats) -> Floats:
-        return self.level * self.triangles(time_s, np.array([self.depth]))[0] * self.damping(time_s)
+        faded = np.minimum(np.maximum(time_s, 0) / self.fade_s + FADE_FOOT, 1) if self.fade_s else 1.0
+        return faded * self.level * self.triangles(time_s, np.array([self.depth]))[0] * self.damping(time_s)
 
     def triangles(self, time_s: Floats, depths: Floats) -> Floats:
-        late, early = (
-            np.interp(time_s, [0, apex_s, self.length_s], [foot, 1, 0])
-            for apex_s, foot in ((LATE_APEX * min(self.length_s, self.ioi_s), 0), (self._attacks_s[1], 1))
-        )
+        late = np.interp(time_s, [0, LATE_APEX * min(self.length_s, self.ioi_s), self.length_s], [0, 1, LATE_APEX])
+        early = np.interp(time_s, [self._attacks_s[1], self.length_s], [1, 0])
         return 1 - np.abs(depths)[:, None] * (1 - np.where(depths[:, None] > 0, late, early))
 
     def damping(self, time_s: Floats) -> Floats | float:
@@ -101,10 +103,7 @@ def shape_for(note: Note, wanted: Cues, overlap: Overlap | None, entry: float = 
         tried.append((trial.error(measured), shape))
         if tried[-1][0] < CLOSE_ENOUGH:
             break
-        shape = trial.restretched(shape, first, measured)
-        shape = replace(shape, depth=trial.depth(shape))
-        level = shape.level * wanted.intensity**2 / trial.measured(shape).rms
-        shape = replace(shape, level=_near(level, first.level, MOST_CORRECTION**2))
+        shape = trial.restretched(trial.rebalanced(shape, first, measured), first, measured)
     return min(tried, key=lambda each: each[0])[1]
 
 
@@ -138,21 +137,32 @@ class _Trial:
         return float(np.abs(np.log([length, intensity, measured.centroid / wanted.centroid, attack])) @ ERROR_WEIGHTS)
 
     def restretched(self, shape: Shape, first: Shape, measured: Contour) -> Shape:
-        wanted, length_s, stretch = self._wanted, shape.length_s, shape.attack_stretch
+        wanted = self._wanted
         if wanted.legato < 1:
-            length_s = min(max(length_s + first.length_s - measured.length_s, first.length_s / 3), wanted.ioi_s)
-        if not self._slurred:
-            stretch = _near(stretch * wanted.attack_s / measured.attack_s, first.attack_stretch, MOST_CORRECTION)
-        return replace(shape, length_s=length_s, attack_stretch=stretch)
+            length_s = shape.length_s + STRIDE * (first.length_s - measured.length_s)
+            shape = replace(shape, length_s=min(max(length_s, first.length_s / 3), wanted.ioi_s))
+        if self._slurred:
+            return shape
+        lacking_s, most = wanted.attack_s - measured.attack_s, MOST_CORRECTION * first.attack_stretch
+        if shape.fade_s or (shape.attack_stretch >= most and lacking_s > 0):
+            fade_s = (shape.fade_s or measured.attack_s) + lacking_s
+            return replace(shape, fade_s=min(max(fade_s, 0), ATTACK_ROOM * shape.length_s))
+        stretch = shape.attack_stretch * wanted.attack_s / measured.attack_s
+        return replace(shape, attack_stretch=_near(stretch, first.attack_stretch, MOST_CORRECTION))
 
-    def depth(self, shape: Shape) -> float:
-        """The triangle that puts the centre of the note's energy where it is wanted."""
-        time_s = self._time_s
+    def rebalanced(self, shape: Shape, first: Shape, measured: Contour) -> Shape:
+        """With the triangle that moves the centre of the note's energy as wanted, and the level that then suits."""
+        time_s, wanted = self._time_s, self._wanted
         plain = self._own * replace(shape, depth=0.0).envelope(time_s)
-        within = time_s <= max(self._length_s, time_s[0])
+        within = time_s <= max(measured.length_s, time_s[0])
         energies = (self._carried + plain * shape.triangles(time_s, _DEPTHS))[:, within] ** 2
-        centroids = energies @ time_s[within] / energies.sum(axis=1) / self._length_s
-        return float(np.interp(self._wanted.centroid, np.maximum.accumulate(centroids), _DEPTHS))
+        totals = energies.sum(axis=1)
+        centroids = np.maximum.accumulate(energies @ time_s[within] / totals / measured.length_s)
+        goal = np.interp(shape.depth, _DEPTHS, centroids) + STRIDE * (wanted.centroid - measured.centroid)
+        depth = float(np.interp(goal, centroids, _DEPTHS))
+        before, after = np.sqrt(np.interp((shape.depth, depth), _DEPTHS, totals)).tolist()
+        level = shape.level * wanted.intensity**2 / measured.rms * before / after
+        return replace(shape, depth=depth, level=_near(level, first.level, MOST_CORRECTION**2))
 
 
 def _near(value: float, middle: float, factor: float) -> float:

@@ -45,7 +45,7 @@ class Voice:
         self._phases, self._synthesiser = Phases(partials.frame_s, ratio), Synthesiser(partials.rate, partials.hop)
         self._frame = 0  # the next to be made
         self._last_gains: Floats | None = None  # by slot
-        self._entry = 1.0
+        self.shape: Shape | None = None  # of the note whose samples came last
         self._tail: _Tail | None = None
         self.onset_s = 0.0  # in the output, of the note that is asked about
 
@@ -72,8 +72,8 @@ class Voice:
     def _note(self, note: Note, cues: Cues) -> Iterator[Floats]:
         tail, self._tail = self._tail, None
         overlap = self._overlap(tail, cues) if tail else None
-        shape = shape_for(note, cues, overlap, self._entry)
-        self._entry = float(np.min(shape.damping(np.array([cues.ioi_s]))))
+        entry = float(np.min(self.shape.damping(np.array([self.shape.ioi_s])))) if self.shape else 1.0
+        self.shape = shape = shape_for(note, cues, overlap, entry)
         gains = harmonic_gains(note, cues, self._conversions, self._ratio)
         for count, time_s in enumerate(self._batches(self.onset_s, cues.ioi_s)):
             source_s = note.onset_s + shape.source_s(time_s)

@@ -1,0 +1,151 @@
+"""What morphing achieves against what was asked, for takes, live playing and recordings, and how fast it is.
+
+python -m benchmarks.morph [takes|stream|recordings|latency]... [--corpus FOLDER]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.morph_audio import report_recordings
+from bridge.columns import Floats
+from bridge.morph.fitting import estimate
+from bridge.morph.profiles import Profile, freely_released, take_profiles
+from bridge.morph.space import DEFAULT_SPACE, NOTE_PARAMETERS
+from bridge.morph.steering import Steering
+from bridge.morph.stream import Morpher
+from bridge.morph.take import morph_take, timing_of
+from bridge.morph.take_file import morphed_file
+from bridge.morph.trajectory import Trajectory
+from bridge.score.model import Score
+from bridge.score.read import read_score
+from bridge.takes.simulation import simulate
+from bridge.takes.take import Take, read_take, take_of_events
+
+SPACE = DEFAULT_SPACE
+ROUNDS, NOTES_PER_ROUND, NOTE_GAP_S = 10, 200, 0.0113  # the gap is no multiple of JACK's period
+
+
+def first_takes(folder: Path, most: int) -> Iterator[tuple[Take, Score]]:
+    for piece in sorted(folder.iterdir())[:most]:
+        score = next(path for path in piece.glob("score.*") if path.suffix in (".xml", ".mxl"))
+        yield read_take(min(piece.glob("*.mid"))), read_score(score)
+
+
+def report_takes(corpus: Path) -> None:
+    print("takes: measured over asked, the worst of the six presets in the median take (and in the worst take)")
+    for folder, most in (("clementi", 17), ("piano/dev", 19)):
+        takes = list(first_takes(corpus / folder, most))
+        for with_score in (False, True):
+            errors = np.array([_take_errors(take, score if with_score else None) for take, score in takes])
+            worst = np.abs(errors[:, :, :-1]).max(axis=1)
+            names = [f"{name} {which}" for name in NOTE_PARAMETERS for which in "km"] + ["legato k of all notes"]
+            cells = (f"{n} {np.median(e):.1%} ({e.max():.1%})" for n, e in zip(names, worst.T, strict=True))
+            print(f"  {folder}, {'with' if with_score else 'no'} score:", "; ".join(cells), end="; ")
+            print(f"{errors[:, :, -1].mean():.0%} of releases are free")
+
+
+def _take_errors(take: Take, score: Score | None) -> list[list[float]]:
+    """For each preset. The output is read back from its file."""
+    assert take.path
+    timing, rows, errors = timing_of(take, score), np.arange(len(take.notes)), []
+    for point in SPACE.presets.values():
+        with tempfile.TemporaryDirectory() as folder:
+            morphed = morph_take(take, timing, Trajectory.still(point).course(), SPACE)
+            (path := Path(folder) / "out.mid").write_bytes(morphed_file(take.path.read_bytes(), morphed)[0])
+            output = read_take(path)
+        profiles, row = take_profiles(take, timing, output, (rows, rows)), []
+        for name in NOTE_PARAMETERS:
+            (k, m), plane = estimate(profiles[name]), SPACE.planes[name]
+            row += [k / plane.shift(*point) - 1, m / plane.range(*point) - 1]
+        asked = SPACE.planes["legato"].shift(*point) * SPACE.planes["ioi"].shift(*point)
+        spans_s = np.maximum(timing.span_s, 1e-3)
+        every = estimate(Profile(_lengths_s(take) / spans_s, _lengths_s(output) / spans_s)).k
+        errors.append([*row, every / asked - 1, float(freely_released(output).mean())])
+    return errors
+
+
+def _lengths_s(take: Take) -> Floats:
+    return take.notes.offset_s - take.notes.onset_s
+
+
+def report_stream(corpus: Path) -> None:
+    print("stream: on clementi, by preset: velocity k, velocity m, and the median note's length, over what was asked")
+    takes = list(first_takes(corpus / "clementi", 17))
+    for mode, look_ahead_s, with_score in (("plain", 0, False), ("score", 0, True), ("look-ahead 0.5 s", 0.5, False)):
+        for name in ("bright", "light", "soft"):
+            results = [_stream_ratios(take, score if with_score else None, name, look_ahead_s) for take, score in takes]
+            k, m = np.median([each[:2] for each in results], axis=0)
+            lengths = np.concatenate([each[2] for each in results])
+            right, chopped = np.mean(np.abs(lengths - 1) < 0.2), np.mean(lengths < 0.6)
+            print(f"  {mode}, {name}: {k:.3f}, {m:.3f}, {np.median(lengths):.3f};", end=" ")
+            print(f"{right:.0%} of lengths within 20%, {chopped:.1%} under 0.6")
+
+
+def _stream_ratios(take: Take, score: Score | None, name: str, look_ahead_s: float) -> tuple[float, float, Floats]:
+    steering, point = Steering(SPACE, programs=False), SPACE.presets[name]
+    steering.set_point(point)
+    output = take_of_events(simulate(Morpher(steering, look_ahead_s, score), take.events))
+    k, m = estimate(Profile(take.notes.velocity.astype(float), output.notes.velocity.astype(float)))
+    lengths = _lengths_s(output) / np.maximum(_lengths_s(take), 1e-3) / SPACE.planes["legato"].shift(*point)
+    return k / SPACE.planes["intensity"].shift(*point), m / SPACE.planes["intensity"].range(*point), lengths
+
+
+def report_latency(corpus: Path) -> None:
+    """Round trips through the command and through a bare echo, in alternating rounds on one JACK server."""
+    from tests.jack_server import JackServer
+    from tests.midi_player import Player
+
+    with JackServer() as server:
+        os.environ.update(server.environment)
+        command = [str(Path(sys.executable).with_name("espressivo")), "morph", "--intention", "soft", "--no-osc"]
+        with subprocess.Popen([*command, "--midi-system", "jack"], stderr=subprocess.DEVNULL) as morpher:
+            try:
+                server.wait_for("Espressivo Morph Out")
+                with (
+                    Player("+echo-back", "+echo-ear", echo=True),
+                    Player("echo-ear", "echo-back") as bare,
+                    Player("Espressivo Morph In", "Espressivo Morph Out") as ours,
+                ):
+                    for player in (bare, ours) * ROUNDS:
+                        player.play(_scale())
+                    trips_ms = [1000 * _round_trips_s(player.sent, player.heard) for player in (bare, ours)]
+            finally:
+                morpher.terminate()
+    for share in (50, 99):
+        theirs, own = (np.percentile(each, share) for each in trips_ms)
+        print(f"latency, percentile {share}: echo {theirs:.2f} ms, morpher {own:.2f} ms, added {own - theirs:.2f} ms")
+
+
+def _scale() -> list[tuple[float, bytes]]:
+    events = []
+    for index in range(NOTES_PER_ROUND):
+        key, time_s = 36 + 7 * index % 60, index * NOTE_GAP_S
+        events += [(time_s, bytes((0x90, key, 40 + index % 60))), (time_s + NOTE_GAP_S / 2, bytes((0x80, key, 0)))]
+    return [*events, (NOTES_PER_ROUND * NOTE_GAP_S + 0.1, bytes((0xB0, 1, 0)))]
+
+
+def _round_trips_s(sent: list[tuple[float, bytes]], heard: list[tuple[float, bytes]]) -> Floats:
+    there, back = ([time_s for time_s, data in each if data[0] == 0x90] for each in (sent, heard))
+    return np.subtract(back, there)
+
+
+def main() -> None:
+    reports = {"takes": report_takes, "stream": report_stream, "recordings": report_recordings}
+    reports["latency"] = report_latency
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(reports)}; all if none is named")
+    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
+    arguments = parser.parse_args()
+    for part in arguments.parts or reports:
+        reports[part](arguments.corpus)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""The recordings' part of benchmarks/morph.py. Each output is analysed afresh, with no knowledge of the input."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.morph.recording import Recording, Treatment, morphed_blocks, morphed_samples
+from bridge.morph.recording_file import recording_of
+from bridge.morph.space import DEFAULT_SPACE, NEUTRAL, PARAMETERS, Point
+from synth.reading import read_audio
+from synth.sinusoidal.analysis import analyse
+from synth.sinusoidal.cepstrum import mel
+from synth.sinusoidal.pitch import fundamentals
+from synth.sinusoidal.shape import Shape
+from synth.sinusoidal.voice import Voice
+
+SHORTEST_PASSAGE_S, LONGEST_PASSAGE_S = 8.0, 30.0
+PASSAGES_PER_TAKE = 2
+SAME_ONSET_S, SAME_CENTS = 0.06, 60  # a note of the output is taken for the one that was asked for within these
+BANDS, TOP_HZ, WINDOW, RANGE_DB = 40, 10_000, 2048, 60  # of the spectral distance
+PLAIN = Treatment.plain(DEFAULT_SPACE)
+
+
+def passages(folder: Path) -> Iterator[tuple[Floats, int]]:
+    """The first stretches of each take in which no two notes start together."""
+    for piece in sorted(folder.iterdir()):
+        quarter, _, onset_s = np.loadtxt(piece / "onsets.csv", delimiter=",", skiprows=1).T
+        edges_s = np.concatenate([onset_s[:1] - 0.5, onset_s[1:][np.diff(quarter) == 0], onset_s[-1:]])
+        samples, rate = read_audio(next(piece.glob("take.*")), channels=1)
+        for index in np.flatnonzero(np.diff(edges_s) > SHORTEST_PASSAGE_S)[:PASSAGES_PER_TAKE]:
+            first_s = max(onset_s[onset_s > edges_s[index] + 0.2][0] - 0.05, 0)
+            last_s = min(edges_s[index + 1] - 0.05, first_s + LONGEST_PASSAGE_S)
+            yield samples[round(first_s * rate) : round(last_s * rate), 0], rate
+
+
+def spectral_distance_db(first: Floats, second: Floats, rate: int) -> float:
+    """The RMS difference of the levels in mel bands, averaged over frames."""
+    hz = np.fft.rfftfreq(WINDOW, 1 / rate)
+    bank = np.maximum(1 - np.abs(mel(hz)[:, None] / mel(TOP_HZ) * (BANDS + 1) - np.arange(1, BANDS + 1)), 0)
+    frames = (np.lib.stride_tricks.sliding_window_view(each, WINDOW)[:: WINDOW // 4] for each in (first, second))
+    powers = [np.abs(np.fft.rfft(each * np.hanning(WINDOW))) ** 2 @ bank for each in frames]
+    floor = powers[0].max(axis=1, keepdims=True) * 10 ** (-RANGE_DB / 10)
+    return float(np.sqrt(np.mean((10 * np.log10((powers[0] + floor) / (powers[1] + floor))) ** 2, axis=1)).mean())
+
+
+def compared(recording: Recording, point: Point) -> Floats:
+    """A row for each note: its own cues, those asked, those measured, its change in cents, and whether it is slurred.
+
+    The last eight are NaN where the note, or the one after it, was not found again.
+    """
+    samples = np.concatenate(list(morphed_samples(recording, PLAIN, lambda _: point)))
+    found = recording_of(samples, recording.partials.rate).notes
+    asked = np.array([recording.wanted(index, DEFAULT_SPACE, point) for index in range(len(recording.notes))])
+    onset_s = recording.notes[0].onset_s + np.append(0, np.cumsum(asked[:-1, 0]))
+    apart_s = np.abs(onset_s[:, None] - [note.onset_s for note in found])
+    nearest = apart_s.argmin(axis=1)
+    cents = 1200 * np.log2([found[row].hz / note.hz for row, note in zip(nearest, recording.notes, strict=True)])
+    same = (apart_s.min(axis=1) < SAME_ONSET_S) & (np.abs(cents) < SAME_CENTS)
+    same &= np.append(same[1:] & (np.diff(nearest) == 1), False)
+    results = np.column_stack([[found[row].cues for row in nearest], cents, np.append(False, asked[:-1, 1] > 1)])
+    asked[:, 1] = np.minimum(asked[:, 1], 1)  # an overlap makes one line of two notes, so it measures as 1
+    return np.column_stack([[note.cues for note in recording.notes], asked, np.where(same[:, None], results, np.nan)])
+
+
+def detuning_cents(recording: Recording, point: Point) -> Floats:
+    """For each note, its pitch in the output against that of the same moments of the input."""
+    voice, pieces, shapes = Voice(recording.partials), [], dict[Shape, float]()
+    for piece in voice.play(recording.notes, lambda index: recording.wanted(index, DEFAULT_SPACE, point)):
+        pieces.append(piece)
+        if voice.shape:
+            shapes.setdefault(voice.shape, voice.onset_s)
+    output, cents = analyse(np.concatenate(pieces), recording.partials.rate), []
+    for shape, onset_s in shapes.items():
+        note, time_s = shape.note, np.linspace(0.3, 0.8, 16) * min(shape.length_s, shape.ioi_s)
+        before = fundamentals(recording.partials.at(note.onset_s + shape.source_s(time_s)), note.hz)
+        cents.append(1200 * np.median(np.log2(fundamentals(output.at(onset_s + time_s), note.hz) / before)))
+    return np.abs(cents)
+
+
+def report_recordings(corpus: Path) -> None:
+    recordings, distances, ratios, speeds = [], [], [], []
+    for samples, rate in passages(corpus / "violin"):
+        started_s = time.process_time()
+        recordings.append(recording := recording_of(samples, rate))
+        list(morphed_blocks(recording, PLAIN, lambda _: DEFAULT_SPACE.presets["soft"]))
+        speeds.append(len(samples) / rate / (time.process_time() - started_s))
+        again = np.concatenate(list(morphed_samples(recording, PLAIN, lambda _: NEUTRAL)))
+        distances.append(spectral_distance_db(samples, again, rate))
+        ratios.append(10 * np.log10((samples**2).sum() / ((samples - again) ** 2).sum()))
+    seconds, notes = sum(each.partials.duration_s for each in recordings), sum(len(each.notes) for each in recordings)
+    print(f"recordings: {len(recordings)} passages, {seconds:.0f} s, {notes} notes")
+    print(f"  analysis and soft synthesis: {np.median(speeds):.0f} times real time (slowest {min(speeds):.0f})")
+    print(f"  neutral: spectral distance {np.mean(distances):.2f} dB, signal to error {np.mean(ratios):.1f} dB")
+    print(f"  measured over asked (and over the input) for {', '.join(PARAMETERS)}")
+    for name, point in DEFAULT_SPACE.presets.items():
+        table = np.concatenate([compared(each, point) for each in recordings])
+        print(f"  {name}: {_summary(table[~np.isnan(table[:, -1])])}; {np.mean(~np.isnan(table[:, -1])):.0%} found")
+        cents = np.concatenate([detuning_cents(each, point) for each in recordings])
+        print("    cents at percentiles 50, 95 and 99:", np.percentile(cents, (50, 95, 99)).round(1))
+
+
+def _summary(table: Floats) -> str:
+    cells = []
+    for column, parameter in enumerate(PARAMETERS):
+        own, asked, measured = table[(table[:, -1] == 0) | (parameter != "attack")][:, column:18:6].sum(axis=0)
+        cells.append(f"{measured / asked:.3f} ({measured / own:.2f})")
+    attacks, steady = int((table[:, -1] == 0).sum()), np.mean(np.abs(table[:, -2]) < 5)
+    return f"{' '.join(cells)}; {attacks} attacks; {steady:.0%} of the notes' mean pitches within 5 cents"
