@@ -7,7 +7,7 @@ from math import inf
 from bridge.follow.chart import Chart
 from bridge.follow.habits import Habits
 from bridge.follow.hands import Hands, Sounded
-from bridge.follow.timing import Timing
+from bridge.follow.timing import UNDO, Timing
 from bridge.follow.transport import Transport
 from bridge.takes.events import Event
 
@@ -97,7 +97,7 @@ class Accompanist:
         chart = self.chart
         onset = min(chart.solo_onset_from(quarter), len(chart.solo_places) - 1)
         place, stopped = chart.solo_places[onset], self._silenced
-        jumped = jumped or not self.started or self._is_jump(place, onset_s)
+        jumped = jumped or not self.started or self._is_jump(onset, onset_s)
         if jumped:
             self._seek(now_s, place, onset_s)
         elif stopped:
@@ -160,11 +160,14 @@ class Accompanist:
         events, self._hands.out = self._hands.out, []
         return events
 
-    def _is_jump(self, place: float, onset_s: float) -> bool:
+    def _is_jump(self, onset: int, onset_s: float) -> bool:
+        place = self.chart.solo_places[onset]
         if self._silenced and place <= self._place:
             return True
         if self._heard and place <= self._solo_place:  # soon, and not far: the follower has only thought again
-            return onset_s > self._solo_s + LOST_S or place < self._solo_place - JUMP_S
+            return onset_s > self._solo_s + LOST_S or (
+                place < self._solo_place - JUMP_S and onset < self._awaited - UNDO
+            )
         earliest = self._place - JUMP_S - self._lead * LEADING_RUNWAY_S
         return not earliest <= place <= min(self._awaited_place(), self._pending_place()) + JUMP_S
 

@@ -22,7 +22,9 @@ class Duet:
     def __init__(self, accompanist: Accompanist, start_s: float | None = None) -> None:
         self.accompanist, chart = accompanist, accompanist.chart
         score, played = chart.performance.score, chart.performance.notes
-        steps = steps_of(score, chart.solo.notes(score), lambda at: np.interp(at, chart.quarters, chart.places))
+        steps = steps_of(
+            chart.performance, chart.solo.notes(score), lambda at: np.interp(at, chart.quarters, chart.places)
+        )
         self._first_step = steps.first_from(accompanist.from_quarter)
         self._follower = Follower(steps, self._first_step)
         plain = played.take(~np.isin(played.note, [UNWRITTEN, *score.ornaments]))
@@ -80,8 +82,11 @@ class Duet:
 
     def _report(self, now_s: float, position: Position) -> list[Event]:
         steps, step = self._follower.steps, position.step
-        self._step = step
-        if steps.grace[step] and steps.quarter[step] in steps.quarter[step + 1 : step + 2]:
+        last, self._step = self._step, step
+        # A main note gives the time after all if its appoggiatura was left out.
+        unmarked = not steps.grace[step] and (last is None or steps.quarter[last] != steps.quarter[step])
+        if not (steps.on_beat[step] or unmarked):
+            self.accompanist.holding |= not steps.grace[step]
             return []
         self.accompanist.holding = True
         return self.accompanist.observe(now_s, steps.quarter[step], position.began_s)

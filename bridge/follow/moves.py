@@ -6,7 +6,7 @@ log probability of the move and of the note's key and time, up to a constant.
 """
 
 from bisect import bisect_right
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from math import inf, log, log1p
 from typing import TypeAlias
 
@@ -28,6 +28,7 @@ JITTER_S = 0.04  # added to both intervals before they are compared, since short
 RUBATO = 0.25  # the spread of the log of a played interval over the expected one
 EARLY_TAIL, LATE_TAIL = 1.25, 1.1  # players linger far more often than they rush
 LONGEST_PAUSE = 5.0  # the cost of stopping, for however long
+FERMATA_PAUSE = 1.0  # and of holding a fermata
 TEMPO_MEMORY_S = 1.2
 TEMPO_LEAP = 2.0  # one interval counts as at most this many times the expected one
 REACH = 12  # steps that can be left out in one move
@@ -51,7 +52,6 @@ class Moves:
             for grace, size in zip(steps.grace, self._size, strict=True)
         )
         self._passed = list(accumulate(passing))
-        self._length_s = [later - own for own, later in pairwise([*steps.time_s, inf])]
         self._spread_s = [LOOSE_CHORD_S if loose else CHORD_S for loose in steps.loose]
         self._near = [sum(1 << key for key in keys) for keys in steps.rows]
 
@@ -78,7 +78,7 @@ class Moves:
                     into.append((total, step, heard | bit, began_s, rate, weight, earlier))
         extra = BRUSHED if self.is_near(step, key) else EXTRA
         if key in steps.ornament_keys[step]:
-            overdue = since_s / (self._length_s[step] * rate + JITTER_S) - 1
+            overdue = since_s / (steps.lasts_s[step] * rate + JITTER_S) - 1
             extra = min(ORNAMENT + OVERDUE * max(overdue, 0.0), BRUSHED)
         if cost + extra < limit:
             into.append((cost + extra, step, heard, began_s, rate, weight, UNMATCHED))
@@ -104,7 +104,8 @@ class Moves:
         misfit = log1p(surprise * surprise)
         # A tempo that rests on little is worth little.
         trust = min(0.5 + weight, 1.0)
-        cost += trust * (min(LATE_TAIL * misfit, LONGEST_PAUSE) if surprise > 0 else EARLY_TAIL * misfit)
+        pause = FERMATA_PAUSE if self.steps.lasts_s[step] == inf else LONGEST_PAUSE
+        cost += trust * (min(LATE_TAIL * misfit, pause) if surprise > 0 else EARLY_TAIL * misfit)
         if expected_s > 0:
             weight = weight * TEMPO_MEMORY_S / (TEMPO_MEMORY_S + expected_s) + expected_s
             leap = min(max(since_s / expected_s, 1 / TEMPO_LEAP), TEMPO_LEAP)

@@ -9,10 +9,12 @@ import numpy as np
 
 from bridge.columns import Bools, Floats, Ints
 from bridge.perform.graces import GRACE_S, GRACE_SHARE
+from bridge.perform.model import Played
 from bridge.score.model import Mark, OrnamentKind, Score
 
 FORK_STEPS = 3  # a repeat is also considered this many steps early, in case its last notes are missed
 MAX_FORKS = 4  # a song of twenty verses needs only the nearest few
+LEANING_S = 0.15  # a grace note that lasts longer is an appoggiatura, played on the beat
 TREMOLOS = (OrnamentKind.TREMOLO, OrnamentKind.TREMOLO_FIRST, OrnamentKind.TREMOLO_SECOND)
 NO_KEYS: frozenset[int] = frozenset()
 
@@ -22,6 +24,8 @@ class Steps:
     quarter: list[float]
     time_s: list[float]  # when each is expected, in a performance at the expected tempo
     grace: list[bool]
+    on_beat: list[bool]  # it gives its position's time: a main note, or the appoggiatura that takes its place
+    lasts_s: list[float]  # until the next step; for ever under a fermata
     loose: list[bool]  # its notes may be spread out
     bar_start: list[bool]  # the first step of its bar
     rows: list[dict[int, int]]  # for each key, its row of the score's notes
@@ -36,7 +40,10 @@ class Steps:
         return bisect_left(self.quarter, quarter - 1e-6)
 
 
-def steps_of(score: Score, chosen: Bools, seconds_at: Callable[[Floats], Floats]) -> Steps:
+def steps_of(
+    score: Score, chosen: Bools, seconds_at: Callable[[Floats], Floats], played: Played | None = None
+) -> Steps:
+    """`seconds_at` says when positions are expected. `played`, a rendering, tells which grace notes are leant on."""
     notes, rows = score.notes, np.flatnonzero(chosen)
     rows = rows[np.lexsort((-notes.grace[rows], notes.tick[rows]))]
     opens = np.append(True, (np.diff(notes.tick[rows]) != 0) | (np.diff(notes.grace[rows]) != 0))
@@ -50,10 +57,21 @@ def steps_of(score: Score, chosen: Bools, seconds_at: Callable[[Floats], Floats]
             by_key[pitch].append(step)
     quarters, graces = notes.quarter[firsts], notes.grace[firsts]
     loose = np.logical_or.reduceat(notes.has(Mark.ARPEGGIO | Mark.ORNAMENT)[rows], np.flatnonzero(opens))
+    times_s = _with_graces(seconds_at(quarters), graces)
+    on_beat = np.append(np.diff(quarters) > 0, True)
+    for step, delay_s in _appoggiaturas(played, len(notes), firsts, on_beat) if played else ():
+        on_beat[step - 1 : step + 1] = True, False
+        following_s = times_s[step + 1] - times_s[step] if step + 1 < len(times_s) else np.inf
+        times_s[step - 1 : step + 1] = times_s[step], times_s[step] + min(delay_s, GRACE_SHARE * following_s)
+    lasts_s = np.diff(times_s, append=np.inf)
+    for hold in score.holds:
+        lasts_s[slice(*np.searchsorted(quarters, (hold.quarter - 1e-6, hold.end - 1e-6)))] = np.inf
     return Steps(
         quarter=quarters.tolist(),
-        time_s=_with_graces(seconds_at(quarters), graces).tolist(),
+        time_s=times_s.tolist(),
         grace=(graces > 0).tolist(),
+        on_beat=on_beat.tolist(),
+        lasts_s=lasts_s.tolist(),
         loose=(loose | (graces > 0) | np.append(False, graces[:-1] > 0)).tolist(),
         bar_start=(np.diff(notes.bar[firsts], prepend=-1) != 0).tolist(),
         rows=keys,
@@ -61,6 +79,15 @@ def steps_of(score: Score, chosen: Bools, seconds_at: Callable[[Floats], Floats]
         forks=_forks(score, firsts),
         by_key=by_key,
     )
+
+
+def _appoggiaturas(played: Played, note_count: int, firsts: Ints, is_main: Bools) -> list[tuple[int, float]]:
+    """The steps whose grace note the performance leans on, and by how long that delays each."""
+    onsets_s = np.full(note_count + 1, np.nan)
+    np.fmin.at(onsets_s, played.note, played.onset_s)
+    delays_s = np.diff(onsets_s[firsts], prepend=np.nan)
+    steps = np.flatnonzero(is_main & np.append(False, ~is_main[:-1]) & (delays_s > LEANING_S))
+    return list(zip(steps.tolist(), delays_s[steps].tolist(), strict=True))
 
 
 def _with_graces(beat_s: Floats, graces: Ints) -> Floats:

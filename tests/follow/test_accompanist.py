@@ -72,6 +72,20 @@ def test_after_a_fermata_it_goes_on_when_the_soloist_lets_go(score_of):
     assert 11 < result.at(8)[0] < 11.3
 
 
+def test_a_long_trill_under_a_fermata_is_waited_out(score_of):
+    score = score_of(*parts([*tune(1), "D5:4,trill-mark,fermata", "C5:4"], [BASS, "G2:4,fermata", "C2:4"]))
+    trill = [(3 + index / 10, 3.09 + index / 10, (74, 76)[index % 2], 80) for index in range(90)]
+    result = accompany(score, [*played(score, end=4), *trill, (12, 14, 72, 80)])
+    assert (result.at(4), result.at(8)) == ([3], [12])
+    assert next(note for note in result.notes if note.quarter == 4).offset_s > 11.8
+
+
+def test_it_plays_with_an_appoggiatura_and_not_after_it(score_of):
+    score = score_of(*parts([*tune(1), "D5,grace C5:4"]))
+    result = accompany(score, [*played(score, end=4), (3, 3.5, 74, 80), (3.5, 5, 72, 80)])
+    assert [result.at(quarter)[0] for quarter in (4, 4.5, 5, 7)] == pytest.approx([3, 3.25, 3.5, 4.5])
+
+
 def test_an_introduction_keeps_the_renderings_timing(score_of):
     score = score_of(*parts([REST] * 4 + tune(2)))
     rendering = performed(score, "rules")

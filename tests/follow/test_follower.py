@@ -16,7 +16,7 @@ from tests.notation import BACKWARD, FORWARD, ending, tempo
 
 
 def follower_of(score):
-    return Follower(steps_of(score, score.notes.part == 0, lambda quarters: BEAT_S * quarters))
+    return Follower(steps_of(performed(score), score.notes.part == 0, lambda quarters: BEAT_S * quarters))
 
 
 def follow(score, notes):
@@ -107,9 +107,12 @@ def test_a_take_may_begin_anywhere_and_after_noodling(score):
 
 
 def test_any_keys_at_any_times_leave_a_bounded_beam(score):
+    follower = follower_of(score)
+
     @given(st.lists(st.tuples(st.sampled_from([0, 0.001, 0.1, 0.5, 1e4]), st.integers(0, 127) | st.integers(60, 72))))
     def check(notes):
-        follower, time_s = follower_of(score), 0.0
+        follower.reset(0)
+        time_s = 0.0
         for gap_s, key in notes:
             position = follower.hear(time_s := time_s + gap_s, key)
             assert position is None or 0 <= position.note_step <= position.step < 160
