@@ -44,7 +44,7 @@ def read_struck(path: Path) -> list[Struck]:
 def recoveries(performance: Performance, take: list[Struck], pause_s: float, jumps: int = 30) -> list[bool]:
     """For each jump, whether the follower stood on the right written onset once the eighth had been played."""
     score, chance = performance.score, random.Random(1)
-    steps = steps_of(performance, np.ones(len(score.notes), bool))
+    steps = steps_of(score, np.ones(len(score.notes), bool), performance.tempo.seconds_at, performance.notes)
     names = [{score.notes.id[row] for row in rows.values()} for rows in steps.rows]
     step_of = {name: step for step, own in reversed(list(enumerate(names))) for name in own}
     take = [note if note.id in step_of else note._replace(id="") for note in take]

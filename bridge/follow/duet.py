@@ -22,9 +22,8 @@ class Duet:
     def __init__(self, accompanist: Accompanist, start_s: float | None = None) -> None:
         self.accompanist, chart = accompanist, accompanist.chart
         score, played = chart.performance.score, chart.performance.notes
-        steps = steps_of(
-            chart.performance, chart.solo.notes(score), lambda at: np.interp(at, chart.quarters, chart.places)
-        )
+        rows = chart.solo.notes(score)
+        steps = steps_of(score, rows, lambda at: np.interp(at, chart.quarters, chart.places), played)
         self._first_step = steps.first_from(accompanist.from_quarter)
         self._follower = Follower(steps, self._first_step)
         plain = played.take(~np.isin(played.note, [UNWRITTEN, *score.ornaments]))

@@ -9,6 +9,7 @@ from bridge.follow.follower import Follower
 from bridge.follow.solo import Solo
 from bridge.follow.steps import steps_of
 from bridge.perform.model import Performance
+from bridge.perform.timing import swung
 from bridge.takes.events import Event
 from bridge.takes.sounding import is_strike
 
@@ -23,7 +24,9 @@ class Tracker:
         if not len(score.notes):
             raise EspressivoError("the score has no notes to follow", score.path)
         rows = solo.notes(score) if solo else np.ones(len(score.notes), bool)
-        self._steps = steps_of(performance, rows)
+        self._steps = steps_of(
+            score, rows, lambda at: performance.tempo.seconds_at(swung(score, at)), performance.notes
+        )
         self._follower = Follower(self._steps, self._steps.first_from(from_quarter))
         self._report = report
 

@@ -16,7 +16,7 @@ from tests.notation import BACKWARD, FORWARD, ending, tempo
 
 
 def follower_of(score):
-    return Follower(steps_of(performed(score), score.notes.part == 0, lambda quarters: BEAT_S * quarters))
+    return Follower(steps_of(score, score.notes.part == 0, lambda quarters: BEAT_S * quarters))
 
 
 def follow(score, notes):
