@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
+from bridge.errors import EspressivoError
 from bridge.live.guards import EchoGuard, RateLimit, is_whole
 from bridge.live.ports import Say, say_on_stderr
 from bridge.takes.events import Event, Machine
@@ -155,7 +156,10 @@ class Loop:
         for _, data in events:
             self._sounding.track(data)
             for output in self._outputs:
-                output.send(data)
+                try:
+                    output.send(data)
+                except EspressivoError as error:  # speakers that have gone must not silence the ports
+                    self._say(str(error))
             self._active_s = self.now_s()
             self._echoes.sent(self._active_s, data)
 

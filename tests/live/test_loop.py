@@ -2,6 +2,7 @@
 
 import pytest
 
+from bridge.errors import EspressivoError
 from bridge.live.guards import MAX_BURST, PROBE, EchoGuard, RateLimit, is_whole
 from bridge.live.loop import Loop
 from bridge.takes.events import Event
@@ -108,6 +109,18 @@ def test_an_error_releases_notes_and_pedal():
     with pytest.raises(ValueError, match="a fault"):
         Loop(Parrot(), wire).run()
     assert wire.sent == [ON, PEDAL, OFF, b"\xb0\x40\0"]
+
+
+def test_lost_speakers_do_not_silence_the_ports():
+    class Gone:
+        def send(self, data):
+            if data == ON:
+                raise EspressivoError("the device has gone")
+
+    wire, said = Wire(), []
+    wire.coming = [ON, OFF]
+    Loop(Parrot(), wire, [Gone()], said.append).step()
+    assert (wire.sent, said) == ([ON, OFF], ["the device has gone"])
 
 
 def test_a_swap_releases_and_so_does_an_unplugged_keyboard():
