@@ -18,7 +18,7 @@ from bridge.perform.model import UNWRITTEN, Performance
 from bridge.perform.timing import swung, tempo_map
 from bridge.perform.written_tempo import written_period_s
 
-SHARED_RUBATO = 0.4  # how much of our own rubato a soloist is expected to share
+SHARED_RUBATO = 0.55  # how much of our rubato a soloist shares; less than the 0.7 of the style's own training pieces
 INTERLUDE_S = 2.5  # with no solo note sounding for this long, the timing is all ours
 SAME_QUARTER = 1e-6
 
