@@ -10,7 +10,7 @@ from bridge.score.model import PedalMark
 
 UNISON_S = 0.025  # two voices this close on one key are one stroke
 KEY_RETURN_S = 0.02  # a key must come up before it is struck again
-SHORTEST_S = 0.02
+SHORTEST_S = 0.035  # any less, and a sampled note is only a click
 PEDAL_LIFT_S = 0.01  # the pedal rises just after the new chord is down, so that the two are joined
 PEDAL_CLEAR_S = 0.1  # and falls again once the dampers have stopped the old one
 SUSTAIN = 64

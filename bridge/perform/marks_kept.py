@@ -1,6 +1,6 @@
-"""The last word on a learned performance: the composer's marks are heard, and nothing sticks out.
+"""The last word on a performance: the composer's marks are heard, and nothing sticks out.
 
-A model is right on average, but listeners judge by the worst bar. Each function changes only what
+A style is right on average, but listeners judge by the worst bar. Each function changes only what
 falls short of its promise, and only as far as that.
 """
 
@@ -12,16 +12,18 @@ from bridge.perform.written_dynamics import Levels, written_accents, written_lev
 from bridge.perform.written_tempo import glide_ratio, onset_steps
 from bridge.score.model import Mark, Score
 
-TEMPO_LEEWAY = 0.07  # how far a section's usual tempo may stand from its number, as a logarithm
+TEMPO_LEEWAY = 0.06  # how far a section's usual tempo may stand from its number, as a logarithm
 SECTION_QUARTERS = 8.0  # a shorter stretch of one tempo is part of a gesture, not a pace to keep
 GLIDE_KEPT = 0.6  # the least share of a rit. or accel. that is heard
-STEP_KEPT, SWELL_KEPT = 0.2, 0.4  # likewise of a change of dynamic, and of a hairpin
+ACCEL_LINGER = 0.02  # no phrase end may hold an accel. back by more
+STEP_KEPT, SWELL_KEPT = 0.1, 0.4  # likewise of a change of dynamic, and of a hairpin
 STEP_QUARTERS = 8.0  # a dynamic is heard against this much music before and after it
 ACCENT_LIFT = 6.0  # velocity by which an accent tops the plain notes beside it
 LARGEST_JUMP = 16.0  # and the most by which a plain note may top both of its neighbours
 STACCATO_MOST, STACCATISSIMO_MOST = 0.55, 0.45
-SLURRED_LEAST, PLAIN_LEAST, PEDALLED_LEAST = 0.97, 0.45, 0.25
-LONGEST_GAP_S = 0.25  # of silence that a long, unmarked note may leave before the next
+SLURRED_GAP_S = 0.03  # the silence that a slurred note may leave: a damper takes this long to fall
+LONGEST_GAP_S = 0.35  # and that an unmarked note may leave
+SHORTEST_SHARE = 0.15
 
 
 def keep_tempo(score: Score, slower: Floats) -> Floats:
@@ -35,6 +37,8 @@ def keep_tempo(score: Score, slower: Floats) -> Floats:
     glide = -np.log(glide_ratio(score, score.onsets + steps / 2))
     for change in score.tempo_changes:
         span = slice(*np.searchsorted(score.onsets, (change.quarter, change.end)))
+        if change.ratio > 1 and len(slower[span]):
+            slower[span] = np.minimum(slower[span], slower[span][0] + ACCEL_LINGER)
         slower[span] += _shortfall(glide[span], glide[span] + slower[span], GLIDE_KEPT) * glide[span]
     return slower
 
@@ -104,8 +108,8 @@ def keep_touch(score: Score, texture: Texture, articulation: Floats, length_s: F
     notes = score.notes
     short = notes.has(Mark.STACCATO | Mark.STACCATISSIMO)
     joined = notes.has(Mark.SLURRED | Mark.TENUTO) & ~texture.repeated
-    least = np.where(joined, SLURRED_LEAST, np.maximum(PLAIN_LEAST, 1 - LONGEST_GAP_S / length_s))
-    least = np.where(notes.has(Mark.ORNAMENT | Mark.FERMATA), SLURRED_LEAST, np.where(pedalled, PEDALLED_LEAST, least))
+    gap_s = np.where(pedalled, np.inf, np.where(joined, SLURRED_GAP_S, LONGEST_GAP_S))
+    least = np.where(notes.has(Mark.ORNAMENT | Mark.FERMATA), 0.95, np.maximum(1 - gap_s / length_s, SHORTEST_SHARE))
     most = np.where(notes.has(Mark.STACCATISSIMO), STACCATISSIMO_MOST, STACCATO_MOST)
     most = np.where(notes.has(Mark.SLURRED | Mark.TENUTO), 0.85, most)
     return np.where(short, np.minimum(articulation, most), np.maximum(articulation, least))

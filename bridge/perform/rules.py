@@ -7,6 +7,7 @@ from bridge.interpret.model import Interpretation, Label
 from bridge.perform import phrasing
 from bridge.perform.expression import Expression
 from bridge.perform.intensity import prosodic_intensity
+from bridge.perform.marks_kept import keep_dynamics, keep_tempo
 from bridge.perform.pedalling import harmonic_pedal
 from bridge.perform.texture import Texture, local_mean, texture_of
 from bridge.perform.written_dynamics import written_accents, written_levels
@@ -30,7 +31,7 @@ HIGH_LOUD = 0.3  # for each semitone above the surroundings
 LONG_LOUD = 3.0  # for each doubling of length, against the surroundings
 FULL_LOUD = 3.0  # for each doubling of the number of notes struck
 METRE, PHRASE_ARCH, PROSODY, GRACE = 4.0, 6.0, 5.0, -8.0
-OWN_VELOCITY_SHARE = 0.3  # of a velocity that the file gives to one note
+OWN_VELOCITY_SHARE = 0.2  # of a velocity that the file gives to one note
 
 # Articulation, as the share of the written length.
 LEGATO, PLAIN, PORTATO, RELEASED, REPEATED, BREATH = 1.04, 0.88, 0.7, 0.72, 0.62, 0.75
@@ -59,7 +60,7 @@ def rules(score: Score, interpretation: Interpretation) -> Expression:
     accompanied = np.bincount(score.onset_of_note)[score.onset_of_note] > 1
     return Expression(
         period_s=period_s,
-        velocity=np.clip(velocity, 12, 124),
+        velocity=np.clip(keep_dynamics(score, texture, velocity), 12, 124),
         articulation=touch(score, interpretation, texture, length_s),
         shift_s=-MELODY_LEAD_S * (interpretation.lead & accompanied & score.played_by(Family.KEYBOARD)),
         pedals=harmonic_pedal(score, interpretation, beat_s),
@@ -98,7 +99,7 @@ def _periods(score: Score, interpretation: Interpretation, texture: Texture, lev
     slower[:-1] += np.log1p(np.minimum(wait_s / (written_s * steps)[:-1], 0.25))
     # What is taken here is given back nearby, so that the written tempo is kept.
     slower -= np.clip(local_mean(slower, onsets, 4 * CONTEXT_QUARTERS, steps), -0.05, 0.05) / 2
-    return written_s * np.exp(slower)
+    return written_s * np.exp(keep_tempo(score, slower))
 
 
 def _voicing(score: Score, interpretation: Interpretation, texture: Texture, length_s: Floats) -> Floats:

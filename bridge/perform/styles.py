@@ -3,18 +3,23 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from bridge.errors import EspressivoError
 from bridge.interpret.model import Interpretation
+from bridge.perform.concert.style import shipped
 from bridge.perform.expression import Amount, Expression
 from bridge.perform.literal import literal
 from bridge.perform.model import Performance
 from bridge.perform.realise import realise
 from bridge.perform.rules import rules
+from bridge.perform.style_file import load_style, svm_hmm_style
+from bridge.perform.written_dynamics import SOFTEST
 from bridge.score.model import Score
 
 Style = Callable[[Score, Interpretation], Expression]
-DEFAULT_STYLE = "rules"
-STYLE_NAMES = ("rules", "literal")
+DEFAULT_STYLE = "concert"
+STYLE_NAMES = ("concert", "rules", "svm-hmm", "literal")
 FULL = Amount()
 
 
@@ -25,6 +30,12 @@ def find_style(name: str | None) -> Style:
         return lambda score, _: literal(score)
     if name == "rules":
         return rules
+    if name == "concert":
+        return shipped()
+    if name == "svm-hmm":
+        return svm_hmm_style()
+    if Path(name).is_file():
+        return load_style(Path(name))
     raise EspressivoError(
         f"there is no such style file, and the shipped styles are {', '.join(STYLE_NAMES)}", Path(name)
     )
@@ -47,10 +58,15 @@ def perform(
 
 
 def _scaled(plain: Expression, styled: Expression, amount: Amount) -> Expression:
+    # Exaggeration widens the contrasts; it must not also push the whole piece softer.
+    louder, longer = styled.velocity - plain.velocity, np.log(styled.articulation / plain.articulation)
+    level = max(amount.dynamics - 1, 0) * (styled.velocity - styled.velocity.mean())
     return Expression(
         period_s=plain.period_s * (styled.period_s / plain.period_s) ** amount.tempo,
-        velocity=plain.velocity + amount.dynamics * (styled.velocity - plain.velocity),
-        articulation=plain.articulation * (styled.articulation / plain.articulation) ** amount.articulation,
+        velocity=np.maximum(
+            plain.velocity + min(amount.dynamics, 1) * louder + level, np.minimum(plain.velocity, SOFTEST)
+        ),
+        articulation=plain.articulation * np.exp(amount.articulation * longer),
         shift_s=amount.tempo * styled.shift_s,
         pedals=styled.pedals if amount.articulation else plain.pedals,
     )

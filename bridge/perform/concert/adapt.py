@@ -1,0 +1,114 @@
+"""Adapting the concert style to one player, from a few takes and without PyTorch.
+
+Only the last layers change, by ridge regression on what the shipped networks got wrong. The result
+holds whole networks, so a user's style sounds the same under a release that ships other ones.
+"""
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.perform.concert import network
+from bridge.perform.concert.inputs import REACHES, inputs_of
+from bridge.perform.concert.style import PLAYER, Concert, shipped
+from bridge.perform.concert.targets import targets_of, written_spans_s
+from bridge.perform.example import Example
+from bridge.perform.texture import texture_of
+from bridge.perform.written_tempo import written_period_s
+
+PRIOR_ROWS = 3000.0  # the shipped networks count for as much as this many of the player's notes
+LEVEL_FREEDOM = 30.0  # overall level and range are learned this much more readily than any detail
+PACE_PRIOR_TAKES = 1.0
+PEDAL_LOGIT = 3.0  # stands for "certainly", so that the pedal can be fitted like the rest
+
+
+def adapt(examples: list[Example]) -> dict[str, Floats]:
+    """The arrays of a `Concert` that plays more like these takes."""
+    base = shipped()
+    arrays = dict(base.arrays)
+    cases, paces = [], []
+    for example in examples:
+        score, targets = example.score, targets_of(example)
+        period_s = base.period_s(score)
+        paces.append(targets.pace - np.median(np.log(period_s / written_period_s(score))))
+        weights = np.minimum(written_spans_s(score) / 0.25, 1)  # the tempo of very short notes is mostly noise
+        cases.append((inputs_of(score, example.interpretation, texture_of(score), period_s), targets, weights))
+    for prefix, layers in base.members():
+        runs = [
+            (network.forward(network.NumpyOps(layers), inputs), targets, weights) for inputs, targets, weights in cases
+        ]
+        note_rows = [
+            (out.note_state, out.notes, targets.notes - out.notes, np.ones(len(out.notes))) for out, targets, _ in runs
+        ]
+        onset_rows = [
+            (out.onset_state, out.onsets, _onset_errors(out.onsets, targets.onsets), w) for out, targets, w in runs
+        ]
+        for name, rows in (("note_out", note_rows), ("onset_out", onset_rows)):
+            weight, bias = _refit(
+                layers[f"{name}.weight"], layers[f"{name}.bias"], *map(np.concatenate, zip(*rows, strict=True))
+            )
+            arrays[f"{prefix}{name}.weight"], arrays[f"{prefix}{name}.bias"] = weight, bias
+    arrays["player_pace"] = np.array(np.sum(paces) / (len(paces) + PACE_PRIOR_TAKES))
+    arrays["player_level"] = np.array(_level(examples, Concert(arrays)))
+    return arrays
+
+
+def _level(examples: list[Example], style: Concert) -> float:
+    """How much louder the player is than the style, which draws its own level to the written dynamics."""
+    return float(
+        np.nanmean(
+            np.concatenate([each.velocity - style(each.score, each.interpretation).velocity for each in examples])
+        )
+    )
+
+
+def _onset_errors(predicted: Floats, wanted: Floats) -> Floats:
+    errors = wanted - predicted
+    down = network.PEDAL_DOWN
+    errors[:, down] = 2 * PEDAL_LOGIT * (wanted[:, down] - 1 / (1 + np.exp(-predicted[:, down])))
+    errors[:, network.PEDAL_LIFT] = np.nan  # when to change the pedal is the harmony's business
+    return errors
+
+
+def _refit(
+    weight: Floats, bias: Floats, state: Floats, predicted: Floats, errors: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Each output gets a new level, a new range, and a small new slope on every unit of the state."""
+    weight, bias = weight.copy(), bias.copy()
+    centre, spread = state.mean(axis=0), float(state.std(axis=0).mean()) + 1e-6
+    for column in range(errors.shape[1]):
+        rows = np.isfinite(errors[:, column])
+        if not rows.any():
+            continue
+        usual = predicted[:, column].mean()
+        free = LEVEL_FREEDOM**0.5 * np.column_stack([np.ones(rows.sum()), predicted[rows, column] - usual])
+        x = np.column_stack([free, (state[rows] - centre) / spread])
+        fitted = np.linalg.solve(
+            x.T * weights[rows] @ x + PRIOR_ROWS * np.eye(x.shape[1]),
+            x.T * weights[rows] @ errors[rows, column].clip(-4, 4),
+        )
+        level, gain = LEVEL_FREEDOM**0.5 * fitted[:2]
+        slopes = fitted[2:] / spread
+        weight[:, column] = (1 + gain) * weight[:, column] + slopes
+        bias[column] = (1 + gain) * bias[column] - gain * usual + level - centre @ slopes
+    return weight, bias
+
+
+def adapted_style(arrays: dict[str, Floats]) -> Concert:
+    """A style from a file's arrays. Raises ValueError if they are not whole networks."""
+    style, model = Concert(arrays), shipped()
+    members = [layers for _, layers in style.members()]
+    reference = next(model.members())[1]
+    if not members or any(np.shape(arrays.get(name, [0, 0])) != model.arrays[name].shape for name in ("pace", *PLAYER)):
+        raise ValueError("some of its arrays are missing")
+    for layers in members:
+        width = len(np.atleast_1d(layers.get("note_in.bias", [])))
+        features = len(reference["note_in.weight"]), len(reference["onset_in.weight"]) - len(reference["note_in.bias"])
+        for name, shape in network.layer_shapes(*features, len(REACHES), width).items():
+            if (np.shape(layers.get(f"{name}.weight", 0)), np.shape(layers.get(f"{name}.bias", 0))) != (
+                shape,
+                shape[1:],
+            ):
+                raise ValueError(f"its layer {name} has the wrong shape")
+    if not all(np.abs(array).max(initial=0) < 100 for array in arrays.values()) or abs(arrays["player_pace"]) > 2:
+        raise ValueError("its numbers are out of range")
+    return style

@@ -1,0 +1,42 @@
+"""Rebuild the shipped concert style: python -m bridge.perform.concert.rebuild CORPUS"""
+
+import io
+from pathlib import Path
+
+import click
+import numpy as np
+from tqdm import tqdm
+
+from bridge.files import write_atomically
+from bridge.perform.concert.corpus import examples_in, training_pieces
+from bridge.perform.concert.pace import fit_pace
+from bridge.perform.concert.style import PLAYER, SHIPPED
+
+NETWORKS = 4  # their errors differ, so their mean is better than any one; each costs time in every render
+
+
+@click.command(help=__doc__)
+@click.argument("corpus", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--output", type=click.Path(dir_okay=False, path_type=Path), default=SHIPPED)
+def main(corpus: Path, output: Path) -> None:
+    try:
+        from bridge.perform.concert.training import Recipe, fit, piece_of
+    except ModuleNotFoundError as error:
+        raise click.ClickException('training needs PyTorch: pip install ".[train]"') from error
+    scores, pieces = [], []
+    for folder in tqdm(training_pieces(corpus), "Reading", unit="piece"):
+        examples = examples_in(folder)
+        scores.append(examples[0].score)
+        pieces.append(piece_of(examples))
+    arrays = {"pace": fit_pace(scores, [piece.pace for piece in pieces])} | dict.fromkeys(PLAYER, np.zeros(()))
+    with tqdm(desc="Training", total=NETWORKS * Recipe.steps, unit="step", mininterval=5) as progress:
+        for seed in range(NETWORKS):
+            weights = fit(pieces, Recipe(), seed, lambda *_: progress.update())
+            arrays |= {f"{seed}.{name}": value.astype(np.float16) for name, value in weights.items()}
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    write_atomically(output, buffer.getvalue())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""Playing with the trained networks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.interpret.model import Interpretation
+from bridge.perform import marks_kept
+from bridge.perform.concert import network
+from bridge.perform.concert.inputs import Inputs, inputs_of
+from bridge.perform.concert.pace import pace_correction
+from bridge.perform.concert.pedal import pedal_marks, pedalled_notes
+from bridge.perform.concert.targets import SHIFT_UNIT_S, TEMPO_UNIT, VELOCITY_CENTRE, VELOCITY_UNIT
+from bridge.perform.expression import Expression
+from bridge.perform.rules import musical_level, touch
+from bridge.perform.texture import local_mean, texture_of
+from bridge.perform.written_dynamics import written_accents
+from bridge.perform.written_tempo import onset_steps, written_period_s
+from bridge.score.model import Family, Score
+
+SHIPPED = Path(__file__).with_name("concert.npz")
+# Regression gives the mean of many pianists, which is flatter than any of them. These restore the spread.
+BROAD_TEMPO_GAIN, FINE_TEMPO_GAIN = 1.5, 1.2
+VELOCITY_GAINS = ((6.0, 10.0, 15.0), (1.7, 1.38, 1.0))  # by the spread that a page has already: flat ones need most
+PAGE_QUARTERS = 256.0
+LEVEL_ANCHOR = 0.8  # how far a page's mean velocity is drawn to its written dynamics
+WRITTEN_SHARE = 0.1  # and each note's
+BROAD_S = 1.5  # tempo changes slower than this are rubato; faster ones would be jerks if magnified as much
+SLOWER_RANGE = (-0.45, 1.0)  # the log of the period over the written one
+VELOCITY_RANGE = (14, 120)
+ENSEMBLE_RUBATO, GROOVE_RUBATO = 0.7, 0.25  # many players bend time less than one, and drums or swing hardly at all
+PLAYER = ("player_pace", "player_level")  # one player's habits, both 0 as shipped: log period, and velocity
+SOLO_PARTS = 2  # up to a soloist with piano, the rubato is a pianist's
+OTHERS_SHARE = 0.6  # how far other instruments follow a pianist's accents, rather than the written level
+
+
+@dataclass(frozen=True, eq=False)
+class Concert:
+    """A `Style`. Its arrays are "pace", the `PLAYER` numbers, and "K.LAYER.weight" and "K.LAYER.bias" for each network K."""
+
+    arrays: Mapping[str, Floats]
+
+    def members(self) -> Iterator[tuple[str, dict[str, Floats]]]:
+        for prefix in sorted({name.partition(".")[0] + "." for name in self.arrays if "." in name}):
+            own = {name.removeprefix(prefix): value for name, value in self.arrays.items() if name.startswith(prefix)}
+            yield prefix, {name: value.astype(np.float32) for name, value in own.items()}
+
+    def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """The mean outputs of the networks, for notes and for onsets."""
+        outputs = [network.forward(network.NumpyOps(weights), inputs)[:2] for _, weights in self.members()]
+        notes, onsets = zip(*outputs, strict=True)
+        return np.mean(notes, axis=0, dtype=float), np.mean(onsets, axis=0, dtype=float)
+
+    def period_s(self, score: Score) -> Floats:
+        return written_period_s(score) * np.exp(pace_correction(score, self.arrays["pace"]))
+
+    def __call__(self, score: Score, interpretation: Interpretation) -> Expression:
+        texture, steps, period_s = texture_of(score), onset_steps(score), self.period_s(score)
+        notes, onsets = self.predict(inputs_of(score, interpretation, texture, period_s))
+        slower = _rubato(score, onsets[:, network.TEMPO], period_s * steps)
+        period_s = period_s * np.exp(slower + self.arrays["player_pace"])
+        down, lift = (
+            1 / (1 + np.exp(-onsets[:, column].clip(-20, 20))) for column in (network.PEDAL_DOWN, network.PEDAL_LIFT)
+        )
+        pedals = pedal_marks(score, down, lift, period_s * steps)
+        keyboard = score.played_by(Family.KEYBOARD)
+        length_s = np.maximum(score.notes.length * period_s[score.onset_of_note], 0.05)
+        fingered = np.exp(notes[:, network.ARTICULATION].clip(-3, 1))
+        fingered = marks_kept.keep_touch(score, texture, fingered, length_s, pedalled_notes(score, pedals))
+        velocity = _velocity(score, VELOCITY_CENTRE + VELOCITY_UNIT * notes[:, network.VELOCITY])
+        velocity += self.arrays["player_level"]
+        if not keyboard.all():
+            written = musical_level(score) + written_accents(score) / 2 + 6 * interpretation.lead
+            velocity = np.where(keyboard, velocity, written + OTHERS_SHARE * (velocity - written))
+        return Expression(
+            period_s=period_s,
+            velocity=np.clip(marks_kept.keep_dynamics(score, texture, velocity), *VELOCITY_RANGE),
+            articulation=fingered
+            if keyboard.all()
+            else np.where(keyboard, fingered, touch(score, interpretation, texture, length_s)),
+            shift_s=_spread_s(score, notes[:, network.SHIFT] * SHIFT_UNIT_S * keyboard),
+            pedals=pedals,
+        )
+
+
+def _velocity(score: Score, predicted: Floats) -> Floats:
+    def over_the_page(values: Floats) -> Floats:
+        return local_mean(values, score.notes.quarter, PAGE_QUARTERS)
+
+    written, usual = musical_level(score), over_the_page(predicted)
+    gain = np.interp(np.sqrt(over_the_page((predicted - usual) ** 2)), *VELOCITY_GAINS)
+    level = usual + LEVEL_ANCHOR * (over_the_page(written) - usual)
+    return level + gain * (predicted - usual) + WRITTEN_SHARE * (written - over_the_page(written))
+
+
+def _rubato(score: Score, predicted: Floats, spans_s: Floats) -> Floats:
+    slower = predicted * TEMPO_UNIT
+    broad = local_mean(slower, np.cumsum(spans_s) - spans_s / 2, BROAD_S, spans_s)
+    slower = np.clip(BROAD_TEMPO_GAIN * broad + FINE_TEMPO_GAIN * (slower - broad), *SLOWER_RANGE)
+    if score.swings or score.played_by(Family.DRUMS).mean() > 0.1:
+        slower *= GROOVE_RUBATO
+    elif len(score.parts) > SOLO_PARTS:
+        slower *= ENSEMBLE_RUBATO
+    return marks_kept.keep_tempo(score, slower)
+
+
+def _spread_s(score: Score, shift_s: Floats) -> Floats:
+    """Only a chord can be spread: a lone note that strayed would just be out of time."""
+    onset = score.onset_of_note
+    return np.where(np.bincount(onset)[onset] > 1, np.clip(shift_s, -0.03, 0.03), 0.0)
+
+
+@cache
+def shipped() -> Concert:
+    with np.load(SHIPPED) as arrays:
+        return Concert(dict(arrays))

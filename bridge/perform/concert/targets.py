@@ -1,0 +1,104 @@
+"""What a pianist did, in the terms that the network predicts. NaN stands for what was not played."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from bridge.columns import Floats, Ints
+from bridge.perform.example import Example
+from bridge.perform.timing import tempo_map
+from bridge.perform.written_tempo import onset_steps, written_period_s
+from bridge.score.model import Mark, Score
+
+VELOCITY_CENTRE, VELOCITY_UNIT = 64.0, 16.0
+SHIFT_UNIT_S, LONGEST_SHIFT_S = 0.02, 0.06  # a longer delay is a roll or a slip, not voicing
+TEMPO_UNIT = 0.25  # of the log period
+TEMPO_RANGE = (0.25, 6.0)  # of the written period; outside it, the alignment is wrong
+PEDAL_DEPTH = 64
+EARLY_LIFT_S = 0.1  # a pedal that rises this long before an onset is changed for it
+LONGEST_GAP = 3  # onsets in a row that may be left out before the beat is taken as lost
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    notes: Floats  # columns as in `network`
+    onsets: Floats
+    pace: float  # the log of the player's usual period over the written one, left out of the tempo column
+
+
+def written_spans_s(score: Score) -> Floats:
+    """Seconds from each onset to the next, as written, with fermatas."""
+    tempo = tempo_map(score, written_period_s(score))
+    return tempo.seconds_at(score.onsets + onset_steps(score)) - tempo.seconds_at(score.onsets)
+
+
+def beat_groups(score: Score) -> Ints:
+    """Numbers the onsets in runs of a quarter or more: the scale at which tempo is heard."""
+    groups, group, start = [], -1, -np.inf
+    for quarter in score.onsets.tolist():
+        if quarter - start > 0.999:
+            group, start = group + 1, quarter
+        groups.append(group)
+    return np.array(groups)
+
+
+def targets_of(example: Example) -> Targets:
+    score, notes = example.score, example.score.notes
+    beat_s = _beats_s(example)
+    spans_s, written_s = np.diff(beat_s, append=np.nan), written_spans_s(score)
+    groups = beat_groups(score)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        pace = float(np.nan_to_num(np.nanmedian(np.log(np.bincount(groups, spans_s) / np.bincount(groups, written_s)))))
+        ratio = spans_s / written_s / np.exp(pace)
+        lost = (np.abs(spans_s - written_s * np.exp(pace)) > 1) & ((ratio < TEMPO_RANGE[0]) | (ratio > TEMPO_RANGE[1]))
+        tempo = np.where(lost, np.nan, np.log(np.clip(ratio, *TEMPO_RANGE)))
+        # Lengths are measured against the player's own beat, carried on as written wherever it is unknown.
+        clock_s = np.concatenate([[0], np.cumsum(written_s * np.exp(pace + np.nan_to_num(tempo)))])
+        grid = np.append(score.onsets, score.onsets[-1] + onset_steps(score)[-1])
+        due_s = np.interp(notes.quarter + notes.length, grid, clock_s) - clock_s[score.onset_of_note]
+        articulation = np.log(np.maximum(example.offset_s - example.onset_s, 0.01) / due_s).clip(-3.5, 1.5)
+    plain = (notes.grace == 0) & ~notes.has(Mark.ORNAMENT)
+    shift = np.clip(example.onset_s - beat_s[score.onset_of_note], -LONGEST_SHIFT_S, LONGEST_SHIFT_S)
+    by_note = [
+        (example.velocity - VELOCITY_CENTRE) / VELOCITY_UNIT,
+        np.where(plain, articulation, np.nan),
+        np.where(plain & ~notes.has(Mark.ARPEGGIO), shift / SHIFT_UNIT_S, np.nan),
+    ]
+    return Targets(np.column_stack(by_note), np.column_stack([tempo / TEMPO_UNIT, *_pedal(example, beat_s)]), pace)
+
+
+def _beats_s(example: Example) -> Floats:
+    """The median time of each chord, filled in across short gaps."""
+    score = example.score
+    rows = np.flatnonzero(~np.isnan(example.onset_s) & (score.notes.grace == 0))
+    beat_s = np.full(len(score.onsets), np.nan)
+    if not len(rows):
+        return beat_s
+    rows = rows[np.lexsort((example.onset_s[rows], score.onset_of_note[rows]))]
+    known, starts, counts = np.unique(score.onset_of_note[rows], return_index=True, return_counts=True)
+    times = example.onset_s[rows]
+    medians = (times[starts + (counts - 1) // 2] + times[starts + counts // 2]) / 2
+    inside = np.arange(known[0], known[-1] + 1)
+    gaps = known[np.searchsorted(known, inside)] - known[np.searchsorted(known, inside, side="right") - 1]
+    inside = inside[gaps <= LONGEST_GAP + 1]
+    beat_s[inside] = np.interp(score.onsets[inside], score.onsets[known], medians)
+    return beat_s
+
+
+def seconds_down(time_s: Floats, value: Ints | Floats, until_s: Floats) -> Floats:
+    """How long a pedal has been down, in all, by each of these times."""
+    time_s, down = np.concatenate([[-1.0], time_s, [1e9]]), np.concatenate([[False], value >= PEDAL_DEPTH])
+    return np.interp(until_s, time_s, np.concatenate([[0], np.cumsum(np.diff(time_s) * down)]))
+
+
+def _pedal(example: Example, beat_s: Floats) -> tuple[Floats, Floats]:
+    """The share of each span for which the pedal is down, and whether it is lifted at the span's start."""
+    time_s, value = example.pedal_time_s, example.pedal_value
+    spans_s = np.maximum(np.diff(beat_s, append=np.nan), 0.01)
+    down = (seconds_down(time_s, value, beat_s + spans_s) - seconds_down(time_s, value, beat_s)) / spans_s
+    rises_s = time_s[1:][(value[1:] < PEDAL_DEPTH) & (value[:-1] >= PEDAL_DEPTH)]
+    edges_s = beat_s + np.maximum(-EARLY_LIFT_S, -np.append(0.1, spans_s[:-1]) / 2)
+    lifted = np.diff(np.searchsorted(rises_s, np.nan_to_num(edges_s)), append=0) > 0
+    return np.clip(down, 0, 1), np.where(np.isnan(down + edges_s), np.nan, lifted)
