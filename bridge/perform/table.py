@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,10 +29,15 @@ def csv_text(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def note_table(performance: Performance, interpretation: Interpretation) -> str:
+    rows = note_rows(performance, interpretation)
+    return csv_text(COLUMNS, ((as_text(row[0]), *row[1:]) for row in rows))
+
+
+def note_rows(performance: Performance, interpretation: Interpretation) -> Iterator[tuple[Any, ...]]:
     played, written = performance.notes, performance.score.notes
     # A last row stands in for notes that are not in the score.
     rows = np.where(played.note == UNWRITTEN, len(written), played.note)
-    ids = np.array([*map(as_text, written.id), ""], dtype=object)
+    ids = np.array([*written.id, ""], dtype=object)
     labels = np.array([*(label.name.lower() for label in Label), ""], dtype=object)
     parts = np.array([instrument.part + 1 for instrument in performance.instruments])
     # An ornament belongs to the phrase of its note, even where it starts early.
@@ -48,4 +54,4 @@ def note_table(performance: Performance, interpretation: Interpretation) -> str:
         interpretation.phrase_at(positions) + 1,
         labels[np.append(interpretation.label, -1)[rows]],
     )
-    return csv_text(COLUMNS, zip(*(column.tolist() for column in columns), strict=True))
+    return zip(*(column.tolist() for column in columns), strict=True)

@@ -37,7 +37,10 @@ _TEMPO_WORDS = (
     (r"valse|waltz|walzer|valzer", 156),
 )
 _MORE = r"\b(molto|assai|sehr|tres|very|much|con brio|con fuoco|beaucoup)\b"
-_LESS = r"\b(poco(?! a poco)|pochiss\w*|non troppo|non tanto|moderato|nicht zu|pas trop|not too|etwas|un peu|slightly|a little)\b"
+_LESS = (
+    r"\b(poco(?! a poco)|pochiss\w*|non troppo|non tanto|moderato|nicht zu|pas trop|not too|etwas|un peu"
+    r"|slightly|a little)\b"
+)
 MORE_STRENGTH, LESS_STRENGTH = 1.5, 0.6  # exponents on a ratio, for "molto" and "poco"
 
 _STEPS = (

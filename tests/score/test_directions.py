@@ -15,7 +15,8 @@ def rates(score):
 
 
 def metronome(unit, rate, dots=0):
-    return f"<metronome><beat-unit>{unit}</beat-unit>{'<beat-unit-dot/>' * dots}<per-minute>{rate}</per-minute></metronome>"
+    beat = f"<beat-unit>{unit}</beat-unit>{'<beat-unit-dot/>' * dots}"
+    return f"<metronome>{beat}<per-minute>{rate}</per-minute></metronome>"
 
 
 @pytest.mark.parametrize(

@@ -25,10 +25,10 @@ from bridge.score.model import Family, Score
 SHIPPED = Path(__file__).with_name("concert.npz")
 # Regression gives the mean of many pianists, which is flatter than any of them. These restore the spread.
 BROAD_TEMPO_GAIN, FINE_TEMPO_GAIN = 1.5, 1.2
-VELOCITY_GAINS = ((6.0, 10.0, 15.0), (1.7, 1.38, 1.0))  # by the spread that a page has already: flat ones need most
+VELOCITY_GAINS = ((6.0, 10.0, 15.0), (1.6, 1.25, 0.95))  # by the spread that a page has already: flat ones need most
 PAGE_QUARTERS = 256.0
 LEVEL_ANCHOR = 0.8  # how far a page's mean velocity is drawn to its written dynamics
-WRITTEN_SHARE = 0.1  # and each note's
+WRITTEN_SHARE = 0.25  # and each note's
 BROAD_S = 1.5  # tempo changes slower than this are rubato; faster ones would be jerks if magnified as much
 SLOWER_RANGE = (-0.45, 1.0)  # the log of the period over the written one
 VELOCITY_RANGE = (14, 120)
@@ -40,7 +40,7 @@ OTHERS_SHARE = 0.6  # how far other instruments follow a pianist's accents, rath
 
 @dataclass(frozen=True, eq=False)
 class Concert:
-    """A `Style`. Its arrays are "pace", the `PLAYER` numbers, and "K.LAYER.weight" and "K.LAYER.bias" for each network K."""
+    """A `Style`. Its arrays are "pace", those of `PLAYER`, and "K.LAYER.weight" and "K.LAYER.bias" for network K."""
 
     arrays: Mapping[str, Floats]
 

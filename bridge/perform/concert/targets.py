@@ -45,7 +45,7 @@ def beat_groups(score: Score) -> Ints:
 
 def targets_of(example: Example) -> Targets:
     score, notes = example.score, example.score.notes
-    beat_s = _beats_s(example)
+    beat_s = beats_s(example)
     spans_s, written_s = np.diff(beat_s, append=np.nan), written_spans_s(score)
     groups = beat_groups(score)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ def targets_of(example: Example) -> Targets:
     return Targets(np.column_stack(by_note), np.column_stack([tempo / TEMPO_UNIT, *_pedal(example, beat_s)]), pace)
 
 
-def _beats_s(example: Example) -> Floats:
+def beats_s(example: Example) -> Floats:
     """The median time of each chord, filled in across short gaps."""
     score = example.score
     rows = np.flatnonzero(~np.isnan(example.onset_s) & (score.notes.grace == 0))

@@ -1,0 +1,65 @@
+"""The functions that `bridge` offers to other programs."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bridge.errors import EspressivoError
+from bridge.perform.table import note_rows
+from bridge.render import pipeline
+from bridge.render.options import Options
+from bridge.render.setting_values import checked_values
+from bridge.render.settings import options_for
+
+
+@dataclass(frozen=True)
+class Note:
+    """A row of the note table."""
+
+    id: str
+    part: int
+    staff: int
+    quarter: float
+    pitch: int
+    onset_s: float
+    offset_s: float
+    velocity: int
+    phrase: int
+    label: str
+
+
+def render_score(score: Path | str, out: Path | str | None = None, **settings: Any) -> list[Path]:
+    """Write a score's outputs, as `espressivo render` does, and return their paths.
+
+    `settings` are those of `espressivo.toml`, such as `style="rules"` or `audio=False`.
+    """
+    path = Path(score)
+    rendered = pipeline.render(path, path.parent / "espressivo" if out is None else Path(out), _options(path, settings))
+    _warn(path, rendered.warnings)
+    return list(rendered.files)
+
+
+def perform_score(score: Path | str, **settings: Any) -> list[Note]:
+    """The notes of a performance in time order, for when you want no files."""
+    path = Path(score)
+    rendition = pipeline.prepare(path, _options(path, settings))
+    _warn(path, rendition.score.warnings)
+    return [Note(*row) for row in note_rows(rendition.performance, rendition.interpretation)]
+
+
+def _options(score: Path, settings: dict[str, Any]) -> Options:
+    given = {
+        name: str(value) if isinstance(value, Path) else value for name, value in settings.items() if value is not None
+    }
+    try:
+        # As if they stood in a settings file in the working folder, so that paths count from there.
+        flags = checked_values(given, Path.cwd() / "arguments")
+    except EspressivoError as error:
+        raise EspressivoError(error.cause, place=error.place) from None
+    return options_for(score, flags)
+
+
+def _warn(score: Path, lines: tuple[str, ...]) -> None:
+    for line in lines:
+        warnings.warn(f"{score}, {line}", stacklevel=3)
