@@ -104,6 +104,8 @@ def _rated(ratings: Path, paths: dict[str, Path]) -> "dict[str, Point]":
 
     aliases = {alias.lower(): name for name, path in paths.items() for alias in (path.stem, path.name)}
     points, explained = factor_points(read_ratings(ratings, aliases | {name: name for name in paths}), ratings)
+    if others := [name for name in points if name not in paths]:
+        say(f"warning: {ratings} also rates {', '.join(others)}, which you gave no take for")
     warning = "warning: " * (explained < LEAST_EXPLAINED)
     say(f"{warning}two factors explain {explained:.0%} of the variance in the ratings")
     return points

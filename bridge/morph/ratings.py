@@ -33,16 +33,23 @@ def read_ratings(path: Path, aliases: Mapping[str, str]) -> Ratings:
     top = next((i for i, row in enumerate(rows) if {cell.lower() for cell in row.cells} & set(TAKE_COLUMNS)), None)
     if top is None:
         raise EspressivoError("there is no header such as: listener, take, bright, heavy, soft", path)
-    columns = [cell.lower() for cell in rows[top].cells]
+    header, rows = rows[top].cells, [each for each in rows[top + 1 :] if each.cells != rows[top].cells]
+    columns = [name.lower() if _is_wanted(name.lower(), index, rows) else "" for index, name in enumerate(header)]
     given: dict[str, dict[tuple[str, str], list[float]]] = defaultdict(lambda: defaultdict(list))
     seen: Counter[str] = Counter()
-    for row in (each for each in rows[top + 1 :] if each.cells != rows[top].cells):
+    for row in rows:
         take, listener, marks = _judgement(row, columns, path)
         take = aliases.get(take, take)
         seen[take] += 1
         for adjective, mark in marks.items():
             given[take][listener or str(seen[take]), adjective].append(mark)
     return {take: {key: fmean(marks) for key, marks in own.items()} for take, own in given.items()}
+
+
+def _is_wanted(name: str, index: int, rows: list[Row]) -> bool:
+    """A column with no number in it holds remarks."""
+    numbers = (cell_number(row.cells[index]) is not None for row in rows if index < len(row.cells))
+    return name in TAKE_COLUMNS + LISTENER_COLUMNS or any(numbers)
 
 
 def _judgement(row: Row, columns: list[str], path: Path) -> tuple[str, str, dict[str, float]]:

@@ -23,7 +23,7 @@ from synth.sinusoidal.segmentation import Start, exact_starts, rough_starts, wit
 
 LONGEST_S = 30 * 60  # the partials of half an hour take 600 MB
 HIGHEST_RATE = 96_000  # anything faster is brought down to this; no partial above 20 kHz is kept anyway
-LEAST_HARMONIC_SHARE = 0.6  # of the energy: a violin in a church has 0.8, a piano piece under 0.5
+LEAST_HARMONIC_SHARE = 0.65  # of the energy: one line in a hall has over 0.8, and a violin's double stops about 0.7
 
 
 def read_recording(path: Path, score: Score | None = None) -> Recording:

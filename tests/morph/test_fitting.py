@@ -118,7 +118,11 @@ def test_ratings_place_the_takes(takes, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "said"),
-    [("a,b\n1,2", "no header"), ("take,sad\nx,lots", "line 2: the rating for sad"), ("take,sad\nx,1", "need 3 takes")],
+    [
+        ("a,b\n1,2", "no header"),
+        ("take,sad,remark\ny,1,nice\nx,lots", "line 3: the rating for sad"),
+        ("take,sad\nx,1", "need 3 takes"),
+    ],
 )
 def test_bad_ratings_are_refused(tmp_path, text, said):
     (path := tmp_path / "ratings.csv").write_text(text)
@@ -135,12 +139,13 @@ def test_recordings_give_all_six_parameters_and_the_instruments_conversions(tmp_
 
     soundfile.write(tmp_path / "plain.wav", sound_of(*notes), RATE)
     soundfile.write(tmp_path / "hard.wav", sound_of(*by_equation_1(notes, **asked), 0.04, spectrum=loud), RATE)
-    plainly, loudly = (cues_by_waveform(soundfile.read(tmp_path / f"{n}.wav")[0])[2].mean() for n in ("plain", "hard"))
+    before, after = (cues_by_waveform(soundfile.read(tmp_path / f"{name}.wav")[0]) for name in ("plain", "hard"))
+    louder, brighter = after[2:4].mean(axis=1) / before[2:4].mean(axis=1)
     printed = train(tmp_path / "plain.wav", tmp_path / "hard.wav", "-o", tmp_path / "space.json").stdout
     k = {row["parameter"]: float(row["k"]) for row in csv.DictReader(io.StringIO(printed))}
-    assert [k["ioi"], k["legato"], k["intensity"]] == pytest.approx([0.9, 1.2, loudly / plainly], rel=0.02)
+    assert [k["ioi"], k["legato"], k["intensity"]] == pytest.approx([0.9, 1.2, louder], rel=0.02)
     assert k["attack"] == pytest.approx(0.04 / 0.06, rel=0.1)
-    assert k["brightness"] > 1.05
+    assert k["brightness"] == pytest.approx(brighter, rel=0.02)
     for hz in (262, 500):
         gains_db = load_conversions(tmp_path / "space.json")["louder"].gains_db(hz, 1.0)
         assert hz * (gains_db[:12].argmax() + 1) == pytest.approx(2000, abs=450)
