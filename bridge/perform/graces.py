@@ -24,7 +24,7 @@ def place_graces(score: Score, tempo: TempoMap, onset_s: Floats, offset_s: Float
     voices: dict[tuple[int, int], tuple[Ints, Ints]] = {}
     for (part, voice, tick), run in runs.items():
         if (part, voice) not in voices:
-            own = np.flatnonzero((notes.part == part) & (notes.voice == voice) & (notes.grace == 0))
+            own: Ints = np.flatnonzero((notes.part == part) & (notes.voice == voice) & (notes.grace == 0))
             voices[part, voice] = own, notes.tick[own]
         own, ticks = voices[part, voice]
         first, last = np.searchsorted(ticks, (tick, tick + 1))

@@ -27,7 +27,7 @@ def glide_ratio(score: Score, quarters: Floats) -> Floats:
 
 def written_steps(score: Score) -> tuple[Floats, Floats]:
     """Every position at which a tempo map may need to turn, and the written period between each and the next."""
-    points = [score.onsets, [0.0, score.length], [tempo.quarter for tempo in score.tempos]]
+    points: list[Floats | list[float]] = [score.onsets, [0.0, score.length], [tempo.quarter for tempo in score.tempos]]
     points += [[hold.quarter, hold.end] for hold in score.holds]
     for change in score.tempo_changes:
         step = GLIDE_STEP * np.ceil((change.end - change.quarter) / GLIDE_STEP / MOST_GLIDE_STEPS)

@@ -90,7 +90,7 @@ def parse_document(data: bytes, path: Path) -> Document:
         raise NotAScoreError(f"this is not a MusicXML score: it starts with <{first_tag}>", path)
     root = parse_xml(data, path)
     if root.tag not in ROOTS:
-        raise NotAScoreError(f"this is not a MusicXML score: it starts with <{root.tag}>", path)
+        raise NotAScoreError(f"this is not a MusicXML score: it starts with <{root.tag!s}>", path)
     return Document(path, root)
 
 

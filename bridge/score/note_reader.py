@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bridge.score.attributes import MOST_STAVES, Attributes
 from bridge.score.directions import VELOCITY_PER_PERCENT
@@ -85,7 +85,7 @@ class NoteReader:
             self._voices[name] = whole(name, 100 + len(self._voices))
         return self._voices[name]
 
-    def _length(self, element: Element, children: dict[object, Element], note: WrittenNote, value: float) -> int:
+    def _length(self, element: Element, children: dict[Any, Element], note: WrittenNote, value: float) -> int:
         if (grace := children.get("grace")) is not None:
             note.marks |= _GRACE | _SLASH * (grace.get("slash") == "yes")
             note.marks |= _AFTER * (grace.get("steal-time-previous") is not None)
@@ -106,7 +106,7 @@ class NoteReader:
             note.ticks = round(exact)
         return stated
 
-    def _pitch(self, children: dict[object, Element], note: WrittenNote) -> tuple[str, int, float] | None:
+    def _pitch(self, children: dict[Any, Element], note: WrittenNote) -> tuple[str, int, float] | None:
         """Set the sounding pitch, and return the written step, octave and alteration."""
         if (pitch := children.get("pitch")) is not None:
             texts = {child.tag: child.text for child in pitch}
@@ -129,7 +129,7 @@ class NoteReader:
             note.pitch = self.sounds.drum_key(note.sound, place)
         return None
 
-    def _playback(self, element: Element, children: dict[object, Element], note: WrittenNote) -> None:
+    def _playback(self, element: Element, children: dict[Any, Element], note: WrittenNote) -> None:
         if element.get("print-object") == "no":
             note.marks |= _HIDDEN
         if (dynamics := element.get("dynamics")) and (percent := number(dynamics)) is not None:
