@@ -30,7 +30,7 @@ def run(request: Request, terminal: bool = True, open_page: bool = False) -> Non
     def on_signal(number: int, _: FrameType | None) -> None:
         stopping.append(number)
 
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
         if hasattr(signal, name) and not (name == "SIGHUP" and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN):
             signal.signal(getattr(signal, name), on_signal)
     with instance.claim():

@@ -38,7 +38,7 @@ class Stage:
         self._by_hand = False  # the user chose what is on the stand, so settings do not replace it
         self._closed = False
         self._rendering: Future[Any] = Future()
-        self._lock, self._ports = threading.RLock(), ExitStack()
+        self._lock, self._stand_ports = threading.RLock(), ExitStack()
         self._errands = ThreadPoolExecutor(1, "stage")
 
     def __enter__(self) -> Self:
@@ -62,8 +62,10 @@ class Stage:
         self._rendering.cancel()
         self._errands.shutdown(cancel_futures=True)
         with self._lock:
-            self.stand = self.morpher = None
-            self._ports.close()
+            morpher, self.morpher = self.morpher, None
+            if morpher:
+                morpher.close()
+            self._close_stand()
 
     def open(self) -> tuple[Stand, morphing.MorphPorts]:
         """The ports, tried again if they are not open: JACK is often started after the daemon."""
@@ -73,12 +75,27 @@ class Stage:
             if self._closed or not self.wiring.ports:
                 raise EspressivoError("the daemon is stopping" if self._closed else self.why_closed)
             try:
-                if not (self.stand and self.morpher):
-                    self.stand, self.morpher = self._open_ports()
+                self.stand = self.stand or self._open_stand()
+                self.morpher = self.morpher or self._open_morpher()
             except EspressivoError as error:
                 self.why_closed = str(error)
                 raise
             return self.stand, self.morpher
+
+    def rewire(self, wiring: Wiring) -> None:
+        """Open the accompanist's ports afresh, with an empty stand, if this wiring is new. The morpher's stay."""
+        with self._lock:
+            if wiring == self.wiring:
+                return
+            earlier, self.wiring, self._by_hand = self.wiring, wiring, False
+            try:
+                self._close_stand()
+                self.open()
+            except EspressivoError:
+                self.wiring = earlier
+                with suppress(EspressivoError):
+                    self.open()
+                raise
 
     def accompany(self, choice: Choice, flags: Mapping[str, Any] | None = None) -> None:
         """Blocks while the score is rendered. If that fails, what was on the stand stays there."""
@@ -97,18 +114,21 @@ class Stage:
             if ports:
                 ports.panic()
 
-    def _open_ports(self) -> tuple[Stand, morphing.MorphPorts]:
-        wiring, say = self.wiring, _log.info
+    def _open_stand(self) -> Stand:
+        wiring = self.wiring
         with ExitStack() as stack:
             also = self._speakers(stack)
             stand = stack.enter_context(
-                open_stand(self._perform, wiring.sources, wiring.destinations, wiring.midi_system, also, say)
+                open_stand(self._perform, wiring.sources, wiring.destinations, wiring.midi_system, also, _log.info)
             )
-            morpher = stack.enter_context(self._morph_ports())
-            self._ports = stack.pop_all()
-        return stand, morpher
+            self._stand_ports = stack.pop_all()
+        return stand
 
-    def _morph_ports(self) -> morphing.MorphPorts:
+    def _close_stand(self) -> None:
+        self.stand = None
+        self._stand_ports.close()
+
+    def _open_morpher(self) -> morphing.MorphPorts:
         wiring = self.wiring
 
         def opened(sources: tuple[str, ...] = (), destinations: tuple[str, ...] = ()) -> morphing.MorphPorts:

@@ -3,7 +3,7 @@
 import { $, counted, html } from "./dom.js";
 import { open, reload, shortened } from "./piece.js";
 import { on, remembered, set, state } from "./store.js";
-import { showView } from "./views.js";
+import { goTo } from "./views.js";
 
 const MOST_LISTED = 300; // beyond this, one searches
 const DOING = { waiting: "Waiting…", rendering: "Rendering…", finishing: "Finishing…" };
@@ -22,7 +22,7 @@ function button(entry) {
   const { id, name } = entry;
   const click = () => {
     open(state.entries.find((each) => each.id === id));
-    showView("music");
+    goTo("sheet");
   };
   const text = remark(entry);
   return html(

@@ -15,7 +15,7 @@ const savedAs = () => saved.find((each) => plain(each) === plain(currentTrajecto
 function draw() {
   const isPath = currentTrajectory().waypoints.length > 1;
   const unsaved = isPath && !savedAs();
-  const rows = [["", "No path"], ...(unsaved ? [["/", "Unsaved path"]] : []), ...saved.map(({ name }) => [name, name])];
+  const rows = [["", "No path"], ...(unsaved ? [["/", "Unsaved"]] : []), ...saved.map(({ name }) => [name, name])];
   offer($("trajectories"), rows, unsaved ? "/" : (savedAs()?.name ?? ""));
   $("save-path").disabled = !(isPath && state.score);
 }
