@@ -1,0 +1,94 @@
+"""Damaged scores either play or get a clear message."""
+
+import contextlib
+import io
+from pathlib import Path
+
+import mido
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from lxml import etree
+
+from bridge.errors import EspressivoError
+from bridge.interpret.interpret import interpret
+from bridge.perform.midi import midi_bytes
+from bridge.perform.table import note_table
+from bridge.render.annotate import annotated_score
+from bridge.render.options import Options
+from bridge.render.pipeline import performance_of
+from bridge.score.document import parse_document
+from bridge.score.read import read_document
+from tests.notation import BACKWARD, FORWARD, direction, dynamic, ending, score_xml, tempo, wedge, words
+
+HARMONY = "{<harmony><root><root-step>C</root-step></root><kind>minor</kind><offset>2</offset></harmony>}"
+TRANSPOSE = (
+    "{<attributes><transpose><chromatic>-2</chromatic><octave-change>0</octave-change></transpose></attributes>}"
+)
+PEDAL = direction('<pedal type="start"/>', '<sound dynamics="50" tempo="70" segno="a"/>')
+TUNE = "G4:1/2,slash C5:2,(,trill-mark D5:2,),~ | D5:2,_,slide-start E5:2,fermata"
+SEED = score_xml(
+    ("Violin", 40, f"{TRANSPOSE} {tempo(90)} {HARMONY} {TUNE}"),
+    f"{FORWARD} {dynamic('p')} {wedge('crescendo')} C4+E4:2,arpeggiate G4:2,tremolo-single3 / {PEDAL} C3:4 | "
+    f"{ending(1, 'start')} {words('rit.')} C4:3,caesura {wedge('stop')} r {BACKWARD} {words('D.S. al Fine')}",
+)
+VALUES = st.sampled_from(
+    ["", "0", "-1", "1", "3", "0.001", "1e9", "999", "nan", "x", "start", "stop", "yes", "no", "1,5", "127"]
+)
+EDITS = st.lists(
+    st.tuples(st.sampled_from(["text", "attribute", "drop", "double", "move"]), st.integers(0, 999), VALUES), max_size=8
+)
+
+
+def edited(edits):
+    root = etree.fromstring(SEED.encode())
+    for action, place, value in edits:
+        elements = list(root.iterdescendants())
+        suitable = {"text": [e for e in elements if not len(e)], "attribute": [e for e in elements if e.attrib]}
+        if not (choice := suitable.get(action, elements)):
+            continue
+        element = choice[place % len(choice)]
+        if action == "text":
+            element.text = value
+        elif action == "attribute":
+            element.set(element.keys()[place % len(element.attrib)], value)
+        elif action == "double":
+            element.addnext(etree.fromstring(etree.tostring(element, with_tail=False)))
+        elif action == "move":
+            element.getparent().insert(0, element)
+        else:
+            element.getparent().remove(element)
+    return etree.tostring(root)
+
+
+def play_or_refuse(data, style):
+    with contextlib.suppress(EspressivoError):
+        document = parse_document(data, Path("fuzzed.xml"))
+        score = read_document(document)
+        interpretation = interpret(score)
+        performance = performance_of(score, interpretation, Options(style=style))
+        assert (performance.notes.offset_s > performance.notes.onset_s).all()
+        keys = [
+            m
+            for track in mido.MidiFile(file=io.BytesIO(midi_bytes(performance))).tracks
+            for m in track
+            if m.type[:4] == "note"
+        ]
+        assert (
+            2 * sum(key.type == "note_on" and key.velocity > 0 for key in keys)
+            == len(keys)
+            == 2 * len(performance.notes)
+        )
+        assert note_table(performance, interpretation).count("\n") == len(performance.notes) + 1
+        assert etree.fromstring(annotated_score(document, interpretation, performance)).tag == "score-partwise"
+
+
+@settings(max_examples=150)
+@given(EDITS, st.sampled_from(["concert", "rules", "svm-hmm", "literal"]))
+def test_a_damaged_tree(edits, style):
+    play_or_refuse(edited(edits), style)
+
+
+@given(st.integers(0, len(SEED)), st.integers(0, 20), st.binary(max_size=8))
+def test_damaged_bytes(place, cut, junk):
+    data = SEED.encode()
+    play_or_refuse(data[:place] + junk + data[place + cut :], "literal")
