@@ -1,1 +1,1 @@
-"""The MuseScore plugin."""
+"""The MuseScore plugin: its sources in qml/, and the code that installs them."""

@@ -6,12 +6,12 @@ from concurrent.futures import CancelledError
 from flask import Flask, request
 from werkzeug.exceptions import HTTPException
 
-from bridge.daemon.web import guards, live, page, playback, scores, steering
+from bridge.daemon.web import editor, guards, live, page, playback, scores, steering
 from bridge.daemon.web.services import KEY, Services
 from bridge.errors import EspressivoError
 
 _log = logging.getLogger(__name__)
-_ROUTES = (scores.routes, steering.routes, playback.routes, live.routes)
+_ROUTES = (scores.routes, steering.routes, playback.routes, live.routes, editor.routes)
 
 
 def make_app(services: Services) -> Flask:

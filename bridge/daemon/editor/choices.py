@@ -1,0 +1,37 @@
+"""What the user chose in the editor for each score. It is kept outside the score, which stays as they wrote it."""
+
+import json
+import threading
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_config_path
+
+from bridge.errors import EspressivoError
+from bridge.files import read_text, write_atomically
+
+VERSION = 1
+_changing = threading.Lock()
+
+
+def choices_file() -> Path:
+    return user_config_path("espressivo", appauthor=False) / "editor.json"
+
+
+def read_choices(path: Path) -> dict[str, dict[str, Any]]:
+    """By the name of the score."""
+    if not path.exists():
+        return {}
+    try:
+        stored = json.loads(read_text(path))
+        if stored["version"] > VERSION:
+            raise EspressivoError(f"this is of version {stored['version']} and needs a newer Espressivo", path)
+        return {name: dict(choices) for name, choices in stored["scores"].items()}
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise EspressivoError("the file is damaged; delete it, and choose again in the editor", path) from None
+
+
+def store_choices(path: Path, name: str, choices: dict[str, Any]) -> None:
+    with _changing:
+        scores = {each: chosen for each, chosen in {**read_choices(path), name: choices}.items() if chosen}
+        write_atomically(path, json.dumps({"version": VERSION, "scores": scores}, indent=2) + "\n")

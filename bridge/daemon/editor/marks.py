@@ -1,0 +1,86 @@
+"""The marks of the annotated score, addressed so that an editor can find their chords.
+
+A chord's address is "BAR.PART.VOICE.PLACE", all from 0, where PLACE counts the chords of that voice in the bar.
+Counting is exact where positions are not: an editor and its export round the notes of a tuplet differently.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bridge.render.annotate import annotated_score
+from bridge.render.options import Options
+from bridge.render.pipeline import prepare
+from bridge.score import annotation_marks as marks
+from bridge.score.document import Document, Element
+from bridge.score.model import Mark, Score
+from bridge.score.values import number, whole
+
+
+@dataclass
+class _Chord:
+    notes: list[Element] = field(default_factory=list)  # from the lowest up
+    graces: list[Element] = field(default_factory=list)
+    directions: list[Element] = field(default_factory=list)
+
+
+def marks_json(path: Path, options: Options) -> str:
+    """For a worker. An object with every chord of the score, by its address."""
+    rendition = prepare(path, options)
+    document, score = rendition.document, rendition.score
+    annotated_score(document, rendition.interpretation, rendition.performance)
+    sources = [document.notes[source] for source in score.notes.source.tolist()]
+    pitches = dict(zip(sources, score.notes.pitch.tolist(), strict=True))
+    chords = {address: _described(chord, pitches) for address, chord in _chords(document, score)}
+    return json.dumps(chords, separators=(",", ":"))
+
+
+def _chords(document: Document, score: Score) -> Iterator[tuple[str, _Chord]]:
+    closing = {document.notes[source] for source in score.notes.source[score.notes.has(Mark.AFTER_GRACE)]}
+    for part, (_, bars) in enumerate(document.parts):
+        for measure, bar in enumerate(bars):
+            places: Counter[int] = Counter()
+            for voice, chord in _chords_of_bar(bar, closing):
+                yield f"{measure}.{part}.{voice}.{places[voice]}", chord
+                places[voice] += 1
+
+
+def _chords_of_bar(bar: Element, closing: set[Element]) -> list[tuple[int, _Chord]]:
+    """With their voices. A direction goes with the chord after it, and so does a grace note that closes none."""
+    found: list[tuple[int, _Chord]] = []
+    coming = _Chord()
+    for child in bar.iterchildren("note", "direction"):
+        if child.tag == "direction":
+            coming.directions.append(child)
+        elif child.find("grace") is not None:
+            (found[-1][1] if found and child in closing else coming).graces.append(child)
+        elif found and child.find("chord") is not None:
+            found[-1][1].notes.append(child)
+        elif child.find("rest") is None:
+            coming.notes.append(child)
+            found.append((whole(child.findtext("voice"), 1) - 1, coming))
+            coming = _Chord()
+    return found
+
+
+def _described(chord: _Chord, pitches: dict[Element, int]) -> dict[str, Any]:
+    def played(note: Element) -> tuple[int, int] | None:
+        """The pitch and our velocity, which is 0 if the note has its own. None if it is not struck."""
+        return (pitches[note], marks.written_velocity(marks.colour_of(note)) or 0) if note in pitches else None
+
+    entry: dict[str, Any] = {"notes": list(map(played, chord.notes))}
+    if graces := list(filter(None, map(played, chord.graces))):
+        entry["graces"] = graces
+    for lyric in (lyric for note in chord.notes for lyric in note.iterchildren("lyric")):
+        if (text := lyric.findtext("text") or "").startswith(marks.OURS):
+            entry["label"] = {"text": text, "colour": marks.colour_of(lyric)}
+    for direction in chord.directions:
+        text, sound = direction.findtext("direction-type/words") or "", direction.find("sound")
+        if text == marks.OUR_TEMPO and sound is not None:
+            entry["tempo"] = number(sound.get("tempo"))
+        elif text.startswith(marks.OURS):
+            entry["phrase"] = text
+    return entry

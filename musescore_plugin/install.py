@@ -1,0 +1,57 @@
+"""Putting the plugin where each MuseScore of this user looks for it, and taking it away."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from bridge.errors import EspressivoError
+from bridge.files import read_text, write_atomically
+from bridge.score.musescore import find_musescores
+from musescore_plugin.places import VERSIONS, Profile, profiles
+from musescore_plugin.sources import SETUP, plugin_files
+
+FOLDER = "Espressivo"
+
+
+def find_profiles(version: int | None = None, platform: str = sys.platform) -> list[Profile]:
+    """Of each MuseScore that has run or is installed; with `version`, of that one, found or not."""
+    used = [each for number in VERSIONS for each in profiles(number, platform) if each.is_used]
+    wanted = [version] if version else []
+    for program in [] if version else find_musescores():
+        # A program named just "mscore" may be either, unless one of them has left its settings.
+        wanted += [program.version] if program.version else [] if used else VERSIONS
+    unused = sorted(set(wanted) - {each.version for each in used})
+    found = [*used, *(profiles(number, platform)[0] for number in unused)]
+    return sorted((each for each in found if version in (None, each.version)), key=lambda each: each.version)
+
+
+def folder_of(profile: Profile, plugins: Path | None = None) -> Path:
+    return (plugins or profile.plugins).absolute() / FOLDER
+
+
+def is_installed(folder: Path) -> bool:
+    return (folder / SETUP).is_file()
+
+
+def is_current(folder: Path, version: int) -> bool:
+    """Whether it is what an installation would write now."""
+    with suppress(EspressivoError):
+        return all(read_text(folder / name) == text for name, text in plugin_files(version).items())
+    return False
+
+
+def write_plugin(folder: Path, version: int) -> None:
+    for name, text in plugin_files(version).items():
+        write_atomically(folder / name, text)
+
+
+def delete_plugin(folder: Path, version: int) -> None:
+    """Any other file in the folder is the user's, and stays."""
+    for name in plugin_files(version):
+        try:
+            for each in (name, f"{name}c"):  # older Qt compiles a script to a file beside it
+                (folder / each).unlink(missing_ok=True)
+        except OSError as error:
+            raise EspressivoError(f"cannot be removed: {error.strerror}", folder / name) from error
+    with suppress(OSError):
+        folder.rmdir()

@@ -1,0 +1,85 @@
+"""MuseScore's lists of the plugins that are switched on. Entries that are not ours are kept as they are."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from lxml import etree
+
+from bridge.errors import EspressivoError
+from bridge.files import read_bytes, read_text, write_atomically
+from bridge.score.document import Element, parse_xml
+from bridge.score.tree import element
+from musescore_plugin.places import Profile
+from musescore_plugin.sources import ACTIONS, Action
+
+_OUR_FILES = {action.file_name for action in ACTIONS}
+
+
+def switch_on(profile: Profile, folder: Path) -> None:
+    _relist(profile, folder, ACTIONS)
+
+
+def switch_off(profile: Profile, folder: Path) -> None:
+    _relist(profile, folder, ())
+
+
+def shortcuts(profile: Profile) -> dict[str, str]:
+    """Of our actions in MuseScore 3, by their titles."""
+    entries = _our_entries(_read_xml(profile.data / "plugins.xml")) if profile.version == 3 else {}
+    keys = {name: entry.findtext("SC/seq") for name, entry in entries.items()}
+    return {action.title: key for action in ACTIONS if (key := keys.get(action.file_name))}
+
+
+def _relist(profile: Profile, folder: Path, actions: Sequence[Action]) -> None:
+    if profile.version == 3:
+        return _relist_xml(profile.data, folder, actions)
+    old = [{"codeKey": Path(action.file_name).stem, "enabled": True} for action in actions]
+    _relist_json(profile.data / "plugins" / "plugins.json", old, lambda entry: f"{entry.get('codeKey')}.qml")
+    # Later releases read that list until they have one of their own. To start it here would switch the others off.
+    if (newer := profile.data / "extensions" / "config.json").exists():
+        root, on = f"musescore://extensions/v1/{folder.name.lower()}", [{"code": "main", "exec_point": "manually"}]
+        new = [{"uri": f"{root}/{action.file_name}", "enabled": True, "actions": on} for action in actions]
+        _relist_json(newer, new, lambda entry: str(entry.get("uri")).rpartition("/")[2])
+
+
+def _relist_json(path: Path, ours: list[Any], file_of: Callable[[dict[str, Any]], str]) -> None:
+    try:
+        entries = json.loads(read_text(path).strip() or "[]") if path.exists() else []
+        wanted = [entry for entry in entries if file_of(entry) not in _OUR_FILES] + ours
+    except (ValueError, TypeError, AttributeError):
+        raise EspressivoError("this is not a list of plugins", path) from None
+    if wanted != entries:
+        write_atomically(path.resolve(), json.dumps(wanted, indent=4) + "\n")
+
+
+def _relist_xml(data: Path, folder: Path, actions: Sequence[Action]) -> None:
+    """An action that is listed already keeps its shortcut, or its lack of one."""
+    root = _read_xml(path := data / "plugins.xml")
+    earlier = _our_entries(root)
+    taken = {key.text for each in (root, _read_xml(data / "shortcuts.xml")) for key in each.iter("seq")}
+    for entry in earlier.values():
+        root.remove(entry)
+    for action in actions:
+        if action.file_name in earlier:
+            key = earlier[action.file_name].find("SC")
+        elif action.shortcut and action.shortcut not in taken:
+            key = element("SC", element("key", "plugin-run"), element("seq", action.shortcut))
+        else:
+            key = None
+        where = element("path", (folder / action.file_name).as_posix())
+        root.append(element("Plugin", where, element("load", 1), element("description", action.description), key))
+    if actions or earlier:
+        etree.indent(root)
+        write_atomically(path.resolve(), etree.tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n")
+
+
+def _read_xml(path: Path) -> Element:
+    data = read_bytes(path) if path.exists() else b""
+    return parse_xml(data, path) if data.strip() else element("museScore", version="3.01")
+
+
+def _our_entries(root: Element) -> dict[str, Element]:
+    entries = {Path(entry.findtext("path") or "").name: entry for entry in root.iterchildren("Plugin")}
+    return {name: entry for name, entry in entries.items() if name in _OUR_FILES}

@@ -1,0 +1,80 @@
+"""Where MuseScore 3 and 4 keep their plugins and their settings, on each system."""
+
+import json
+import os
+import plistlib
+import re
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from platformdirs import user_documents_path
+
+from bridge.errors import EspressivoError
+from bridge.files import read_bytes, read_text
+
+VERSIONS = (3, 4)
+FLATPAK = Path(".var", "app", "org.musescore.MuseScore")
+_INI_ESCAPE = re.compile(r"\\x([0-9a-fA-F]{1,4})|\\(.)")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What one version of MuseScore keeps for this user. None of it exists before that version's first start."""
+
+    version: int
+    data: Path
+    preferences: Path
+
+    @property
+    def is_used(self) -> bool:
+        return self.data.is_dir() or self.preferences.is_file()
+
+    @property
+    def plugins(self) -> Path:
+        """The folder under Preferences, Folders, Plugins."""
+        with suppress(EspressivoError, ValueError, plistlib.InvalidFileException):
+            if (chosen := _chosen_folder(self.preferences)) and Path(chosen).is_absolute():
+                return Path(chosen)
+        return user_documents_path() / f"MuseScore{self.version}" / "Plugins"
+
+
+def profiles(version: int, platform: str = sys.platform) -> list[Profile]:
+    """The usual one first."""
+    home, name = Path.home(), f"MuseScore{version}"
+    if platform == "darwin":
+        library = home / "Library"
+        preferences = library / "Preferences" / f"org.musescore.{name}.plist"
+        return [Profile(version, library / "Application Support" / "MuseScore" / name, preferences)]
+    if platform == "win32":
+        roots = [(_folder("LOCALAPPDATA", "AppData/Local"), _folder("APPDATA", "AppData/Roaming"))]
+    else:
+        roots = [(_folder("XDG_DATA_HOME", ".local/share"), _folder("XDG_CONFIG_HOME", ".config"))]
+        roots.append((home / FLATPAK / "data", home / FLATPAK / "config"))
+    return [Profile(version, data / "MuseScore" / name, config / "MuseScore" / f"{name}.ini") for data, config in roots]
+
+
+def recent_scores() -> list[Path]:
+    """MuseScore 4's own list of the scores that it has opened or saved."""
+    found: list[Path] = []
+    for profile in profiles(4):
+        with suppress(EspressivoError, ValueError, LookupError, TypeError):
+            entries = json.loads(read_text(profile.data / "recent_files.json"))
+            found += [Path(entry["path"] if isinstance(entry, dict) else entry) for entry in entries]
+    return found
+
+
+def _folder(variable: str, usual: str) -> Path:
+    return Path(os.environ.get(variable) or Path.home() / usual)
+
+
+def _chosen_folder(preferences: Path) -> str | None:
+    if preferences.suffix == ".plist":
+        return str(plistlib.loads(read_bytes(preferences)).get("application.paths.myPlugins", ""))
+    line = re.search(r"^paths\\myPlugins=(.*)$", read_text(preferences), re.MULTILINE)
+    if not line:
+        return None
+    # Qt quotes a value that holds a comma, and writes what is not ASCII as escaped units of UTF-16.
+    units = _INI_ESCAPE.sub(lambda match: chr(int(match[1], 16)) if match[1] else match[2], line[1].strip().strip('"'))
+    return units.encode("utf-16", "surrogatepass").decode("utf-16")

@@ -1,0 +1,184 @@
+.pragma library
+.import "host.js" as Host
+.import "score.js" as Score
+.import "setup.js" as Setup
+// Writing our marks into the open score and taking them out. They are those of the annotated MusicXML.
+
+var BLACK = "#000000";
+var PHRASE_COLOUR = "#606060", PHRASE_POINTS = 8, ITALIC = 2;
+var LABEL_COLOURS = Object.keys(Setup.LABEL_COLOURS).map(function (name) { return Setup.LABEL_COLOURS[name]; });
+
+function colourOf(element) {
+    return String(element.color).toUpperCase();
+}
+
+function textOf(element) {
+    return String(element.text).replace(/<[^>]*>/g, "");
+}
+
+function isOurText(element) {
+    return textOf(element).charAt(0) === Setup.OURS;
+}
+
+function isOurLyric(lyric) {
+    var colour = colourOf(lyric);
+    return isOurText(lyric) || colour === Setup.PINNED_COLOUR || LABEL_COLOURS.indexOf(colour) >= 0;
+}
+
+// A black that records the velocity which we gave, so that one which the user has changed since is told apart.
+function velocityColour(velocity) {
+    return ("#0" + (velocity >> 4).toString(16) + "0" + (velocity & 15).toString(16) + "01").toUpperCase();
+}
+
+function writtenVelocity(note) {
+    var digits = /^#0([0-7])0([0-9A-F])01$/.exec(colourOf(note));
+    return digits ? parseInt(digits[1] + digits[2], 16) : null;
+}
+
+// Give a note our velocity, or with 0 take ours away. False if it has a velocity or a colour of the user's.
+function setVelocity(plugin, note, velocity) {
+    var written = writtenVelocity(note), now = Host.velocity(plugin, note);
+    var isFree = written === null ? now === 0 && colourOf(note) === BLACK : now === written || now === 0;
+    var wanted = isFree ? velocity : 0;
+    if (isFree && now !== wanted)
+        Host.setVelocity(plugin, note, wanted);
+    if (wanted ? wanted !== written : written !== null)
+        note.color = wanted ? velocityColour(wanted) : BLACK;
+    return isFree;
+}
+
+function removeTexts(plugin, type) {
+    var ours = [];
+    Score.eachSegment(plugin.curScore, function (segment) {
+        Score.list(segment.annotations).forEach(function (mark) {
+            if (mark.type === type && isOurText(mark))
+                ours.push(mark);
+        });
+    });
+    ours.forEach(function (mark) { plugin.removeElement(mark); });
+}
+
+function removeLabels(plugin, chord) {
+    Score.list(chord.lyrics).filter(isOurLyric).forEach(function (lyric) { plugin.removeElement(lyric); });
+}
+
+// For each part, the verse below all of the user's.
+function freeVerses(plugin) {
+    var verses = {};
+    Score.eachChord(plugin, function (at) {
+        verses[at.part] = Score.list(at.chord.lyrics).reduce(function (verse, lyric) {
+            return isOurLyric(lyric) ? verse : Math.max(verse, lyric.verse + 1);
+        }, verses[at.part] || 0);
+    });
+    return verses;
+}
+
+function newText(plugin, type, text) {
+    var element = plugin.newElement(type);
+    element.text = text;
+    return element;
+}
+
+function addLabel(plugin, chord, verse, text, colour) {
+    var lyric = newText(plugin, plugin.Element.LYRICS, text);
+    lyric.verse = verse;
+    lyric.color = colour;
+    chord.add(lyric);  // a cursor would crash MuseScore 3.2
+}
+
+function addPhrase(plugin, cursor, text) {
+    var mark = newText(plugin, plugin.Element.STAFF_TEXT, text);
+    cursor.add(mark);
+    mark.fontSize = PHRASE_POINTS;
+    mark.fontStyle = ITALIC;
+    mark.color = PHRASE_COLOUR;
+}
+
+// It stays visible, though blank: an invisible one could be exported without the text that shows it to be ours.
+function addTempo(plugin, cursor, quartersPerMinute) {
+    var mark = newText(plugin, plugin.Element.TEMPO_TEXT, Setup.OUR_TEMPO);
+    mark.autoplace = false;
+    cursor.add(mark);  // first: to set the tempo of a mark that is in no score crashes MuseScore
+    mark.tempoFollowText = false;
+    mark.tempo = quartersPerMinute / 60;
+}
+
+function show(plugin, marks) {
+    var verses = freeVerses(plugin);
+    removeTexts(plugin, plugin.Element.STAFF_TEXT);
+    Score.eachChord(plugin, function (at, cursor) {
+        var entry = marks[at.address];
+        if (!Score.fits(at.chord, entry))
+            return;
+        removeLabels(plugin, at.chord);
+        if (entry.label)
+            addLabel(plugin, at.chord, verses[at.part], entry.label.text, entry.label.colour);
+        if (entry.phrase)
+            addPhrase(plugin, cursor, entry.phrase);
+    });
+}
+
+// Returns how many notes were given a velocity, and how many kept their own.
+function apply(plugin, marks) {
+    var counts = {given: 0, kept: 0}, tempos = {};
+    function give(note, played) {
+        var isFree = setVelocity(plugin, note, played ? played[1] : 0);
+        counts[isFree ? "given" : "kept"] += played ? 1 : 0;
+    }
+    removeTexts(plugin, plugin.Element.TEMPO_TEXT);
+    Score.eachChord(plugin, function (at) {
+        var entry = Score.fits(at.chord, marks[at.address]) ? marks[at.address] : {notes: []};
+        Score.list(at.chord.notes).forEach(function (note, rank) { give(note, entry.notes[rank]); });
+        Score.graceNotes(at.chord).forEach(function (note) {
+            give(note, (entry.graces || []).filter(function (played) { return Score.isPitch(note, played[0]); })[0]);
+        });
+        if (entry.tempo)
+            tempos[at.tick] = {track: at.track, rate: entry.tempo};
+    });
+    allowForScore(plugin, tempos);
+    Score.eachChord(plugin, function (at, cursor) {
+        if (tempos[at.tick] && tempos[at.tick].track === at.track) {
+            cursor.track = 0;  // MuseScore keeps tempos on the top staff
+            addTempo(plugin, cursor, tempos[at.tick].rate);
+            cursor.track = at.track;
+        }
+    });
+    return counts;
+}
+
+// Give way to the user's tempo marks. And our tempos hold the fermatas already, which MuseScore would stretch again.
+function allowForScore(plugin, tempos) {
+    var spans = [], open = null, stretch = 1, last = 0;
+    Score.eachSegment(plugin.curScore, function (segment) {
+        var tick = segment.tick;
+        if (open && tick > last) {
+            open.ticks += tick - last;
+            open.stretched += (tick - last) * stretch;
+        }
+        if (tick > last)
+            stretch = 1;
+        last = tick;
+        if (tempos[tick] && (!open || open.tempo !== tempos[tick]))
+            spans.push(open = {tempo: tempos[tick], ticks: 0, stretched: 0});
+        Score.list(segment.annotations).forEach(function (mark) {
+            if (mark.type === plugin.Element.TEMPO_TEXT) {
+                delete tempos[tick];
+                open = null;
+            } else if (mark.type === plugin.Element.FERMATA && mark.play !== false && mark.timeStretch > 0) {
+                stretch = Math.max(stretch, mark.timeStretch);
+            }
+        });
+    });
+    spans.forEach(function (span) { span.tempo.rate *= span.ticks ? span.stretched / span.ticks : 1; });
+}
+
+function remove(plugin) {
+    removeTexts(plugin, plugin.Element.TEMPO_TEXT);
+    removeTexts(plugin, plugin.Element.STAFF_TEXT);
+    Score.eachChord(plugin, function (at) {
+        removeLabels(plugin, at.chord);
+        Score.list(at.chord.notes).concat(Score.graceNotes(at.chord)).forEach(function (note) {
+            setVelocity(plugin, note, 0);
+        });
+    });
+}
