@@ -129,11 +129,12 @@ class SynthOutput:
         self._thread.start()
 
     def send(self, data: bytes) -> None:
-        """Raises, once, if the device has gone."""
+        """Raises, once, if the device has gone; after that, messages are dropped."""
         if failure := self._failure:
             self._failure = None
             raise failure
-        self._synth.send(data)
+        if self._thread.is_alive():
+            self._synth.send(data)
 
     def _sound(self) -> None:
         try:
