@@ -104,6 +104,8 @@ class Accompanist:
             self._resume(now_s, place, onset_s)
         else:
             self._condition(onset, onset_s, spread_s)
+        if self._heard and chart.sections[onset] != chart.sections[self._awaited - 1]:
+            self._timing.doubt_tempo()
         self._awaited, self._solo_place, self._solo_s, self._heard = onset + 1, place, onset_s, True
         self._fermata_end = chart.fermata_ends[onset]
         if onset + 1 < len(chart.solo_places):

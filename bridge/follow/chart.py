@@ -14,6 +14,7 @@ from bridge.follow.cues import Cues, cues_of
 from bridge.follow.habits import likenesses
 from bridge.follow.learning import Run, learn_places
 from bridge.follow.solo import Solo
+from bridge.follow.steps import tempo_sections
 from bridge.perform.model import UNWRITTEN, Performance
 from bridge.perform.timing import swung, tempo_map
 from bridge.perform.written_tempo import written_period_s
@@ -36,6 +37,7 @@ class Chart:
     fermata_ends: list[float]  # for each solo onset, where the first hold after it ends, or infinity
     barriers: list[float]  # for each, and for the end, the next solo onset that ends a hold: we never pass it unheard
     exits: frozenset[int]  # the solo onsets after which an interlude comes
+    sections: list[int]  # for each solo onset, how many new tempos the score has set
     likenesses: list[tuple[int, int]]
     cues: Cues
 
@@ -84,6 +86,7 @@ def make_chart(
         hold_ends[np.searchsorted(hold_ends, solo_places, side="right")].tolist(),
         _barriers(hold_ends, np.append(solo_places, inf), cues).tolist(),
         frozenset((np.searchsorted(solo_quarters, quarters[:-1][interludes], side="right") - 1).tolist()),
+        tempo_sections(score, solo_quarters).tolist(),
         likenesses(score, rows),
         cues,
     )

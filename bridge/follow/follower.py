@@ -5,7 +5,7 @@ from math import inf, log1p
 from typing import NamedTuple
 
 from bridge.follow.finder import Finder
-from bridge.follow.moves import EXTRA, UNMATCHED, Moves, Path
+from bridge.follow.moves import EXTRA, STOP_S, UNMATCHED, Moves, Path
 from bridge.follow.steps import Steps
 
 BEAM_PATHS = 10
@@ -16,7 +16,6 @@ RESTART = 7.0  # the same after a stop, as in practice
 FIRST_ELSEWHERE = 9.0  # starting anywhere but the agreed place
 MID_BAR = 2.0  # players start again at a bar line
 DISTANCE = 0.7  # times the log of the steps jumped
-STOP_S = 1.0  # a silence this much longer than the written one is a stop
 HISTORY = 16  # notes by which another place is recognised
 DOUBT, DOUBT_DECAY = 4.0, 0.75  # other places are looked for while the recent notes' fading cost is above this
 CANDIDATES = 4

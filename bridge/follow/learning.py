@@ -8,7 +8,7 @@ import numpy as np
 from bridge.columns import Floats
 from bridge.follow.timing import FIRST_RATE_SPREAD, ONSET_SPREAD_S, step_over
 
-ITERATIONS = 6  # the means then move by under a millisecond
+ITERATIONS = 6  # single notes are learned in the first; the rest move the slower curves out of the tempo
 PRIOR_TAKES = 0.5  # what the rendering is worth, against the rehearsals
 STUMBLE = 3.0  # an interval this many times longer or shorter than its neighbours suggest is left out
 SHORTEST_RUN = 4  # onsets
@@ -63,12 +63,8 @@ def _smoothed(lengths: Floats, times_s: Floats) -> tuple[Floats, float]:
     time_s, excess, tt, ts, ss = float(times_s[0]), 0.0, noise, 0.0, FIRST_RATE_SPREAD**2
     forward = []
     for length, heard_s in zip(lengths.tolist(), times_s[1:].tolist(), strict=True):
-        lever, decay, add_tt, add_ts, add_ss = step_over(length, usual)
-        tt, ts, ss = (
-            tt + lever * (2 * ts + lever * ss) + add_tt,
-            decay * (ts + lever * ss) + add_ts,
-            decay * decay * ss + add_ss,
-        )
+        step = step_over(length, usual)
+        (tt, ts, ss), lever, decay = step.carry(tt, ts, ss), step.lever, step.decay
         time_s += length * usual + lever * excess
         pull, time_gain, rate_gain = (heard_s - time_s) / (tt + noise), tt / (tt + noise), ts / (tt + noise)
         forward.append((pull, time_gain, rate_gain, lever, decay))

@@ -31,6 +31,9 @@ LONGEST_PAUSE = 5.0  # the cost of stopping, for however long
 FERMATA_PAUSE = 1.0  # and of holding a fermata
 TEMPO_MEMORY_S = 1.2
 TEMPO_LEAP = 2.0  # one interval counts as at most this many times the expected one
+FRESH_WEIGHT = 0.1  # seconds of playing that the old tempo is worth after a stop, a jump or a new tempo mark
+RATE_KEPT = 0.5  # the power of the player's rate that is carried into a new tempo
+STOP_S = 1.0  # a silence this much longer than the written one is a stop
 REACH = 12  # steps that can be left out in one move
 LOOK_BACK = 8  # steps by which one hand can trail the other
 REMEMBERED = (1 << 48) - 1  # a bit for each of the last written notes
@@ -59,7 +62,7 @@ class Moves:
         """A path that starts at `step`, with this note."""
         bit = self._bit[step].get(key, 0)
         heard = (REMEMBERED << self._size[step] | bit) & REMEMBERED
-        return (cost, step, heard, time_s, rate, 0.1, step if bit else UNMATCHED)
+        return (cost, step, heard, time_s, rate, FRESH_WEIGHT, step if bit else UNMATCHED)
 
     def is_near(self, step: int, key: int) -> bool:
         return bool((self._near[step] << NEAR_KEYS >> key) & ((2 << 2 * NEAR_KEYS) - 1))
@@ -106,7 +109,11 @@ class Moves:
         trust = min(0.5 + weight, 1.0)
         pause = FERMATA_PAUSE if self.steps.lasts_s[step] == inf else LONGEST_PAUSE
         cost += trust * (min(LATE_TAIL * misfit, pause) if surprise > 0 else EARLY_TAIL * misfit)
-        if expected_s > 0:
+        if self.steps.section[later] != self.steps.section[step]:
+            rate, weight = rate**RATE_KEPT, FRESH_WEIGHT
+        elif since_s > TEMPO_LEAP * expected_s + STOP_S:
+            weight = FRESH_WEIGHT
+        elif expected_s > 0:
             weight = weight * TEMPO_MEMORY_S / (TEMPO_MEMORY_S + expected_s) + expected_s
             leap = min(max(since_s / expected_s, 1 / TEMPO_LEAP), TEMPO_LEAP)
             rate = min(max(rate * (1 + (leap - 1) * expected_s / weight), 0.1), 10.0)

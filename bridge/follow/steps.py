@@ -15,6 +15,7 @@ from bridge.score.model import Mark, OrnamentKind, Score
 FORK_STEPS = 3  # a repeat is also considered this many steps early, in case its last notes are missed
 MAX_FORKS = 4  # a song of twenty verses needs only the nearest few
 LEANING_S = 0.15  # a grace note that lasts longer is an appoggiatura, played on the beat
+NEW_TEMPO = 1.4  # a ratio; smaller changes are often only an editor's rubato
 TREMOLOS = (OrnamentKind.TREMOLO, OrnamentKind.TREMOLO_FIRST, OrnamentKind.TREMOLO_SECOND)
 NO_KEYS: frozenset[int] = frozenset()
 
@@ -28,6 +29,7 @@ class Steps:
     lasts_s: list[float]  # until the next step; for ever under a fermata
     loose: list[bool]  # its notes may be spread out
     bar_start: list[bool]  # the first step of its bar
+    section: list[int]  # how many new tempos the score has set so far
     rows: list[dict[int, int]]  # for each key, its row of the score's notes
     ornament_keys: list[frozenset[int]]  # keys that an ornament may add here
     forks: dict[int, list[int]]  # other playings of the same written step, which go on differently
@@ -74,11 +76,18 @@ def steps_of(
         lasts_s=lasts_s.tolist(),
         loose=(loose | (graces > 0) | np.append(False, graces[:-1] > 0)).tolist(),
         bar_start=(np.diff(notes.bar[firsts], prepend=-1) != 0).tolist(),
+        section=tempo_sections(score, quarters).tolist(),
         rows=keys,
         ornament_keys=_ornament_keys(score, chosen, quarters),
         forks=_forks(score, firsts),
         by_key=by_key,
     )
+
+
+def tempo_sections(score: Score, quarters: Floats) -> Ints:
+    """A player who took one tempo mark slowly need not take the next one slowly."""
+    starts, paces = np.array([(tempo.quarter, tempo.quarters_per_minute) for tempo in score.tempos]).T
+    return np.searchsorted(starts[1:][np.abs(np.diff(np.log(paces))) > np.log(NEW_TEMPO)], quarters + 1e-6)
 
 
 def _appoggiaturas(played: Played, note_count: int, firsts: Ints, is_main: Bools) -> list[tuple[int, float]]:

@@ -69,15 +69,14 @@ def open_system(name: str | None = None) -> System:
         import rtmidi
     except ImportError as error:
         raise EspressivoError(f"MIDI ports are not available: python-rtmidi does not load ({error})") from error
-    _silence_libraries()
+    _silence_jack()
     for each in [name] if name else SYSTEMS:
         if getattr(rtmidi, SYSTEMS[each]) in rtmidi.get_compiled_api() and not _lacks_device(each):
             with suppress(rtmidi.RtMidiError):
                 return System(each)
     advice = "; load ALSA's sequencer (sudo modprobe snd-seq) or start JACK" if sys.platform == "linux" else ""
-    raise EspressivoError(
-        f"MIDI ports are not available: {name or 'no MIDI system'} {'does not answer' if name else 'answers'}{advice}"
-    )
+    silent = f"{name} does not answer" if name else "no MIDI system answers"
+    raise EspressivoError(f"MIDI ports are not available: {silent}{advice}")
 
 
 def _lacks_device(name: str) -> bool:
@@ -97,7 +96,7 @@ def _libjack() -> Any:
     return None
 
 
-def _silence_libraries() -> None:
+def _silence_jack() -> None:
     """libjack prints five lines for each failed call. Its handler must not need the GIL, so it is a C no-op."""
     if jack := _libjack():
         jack.jack_set_error_function(jack.jack_get_version_string)

@@ -13,6 +13,7 @@ from bridge.score.read import read_score
 from bridge.takes.events import Event
 from bridge.takes.simulation import simulate
 from tests.follow.playing import BASS, BEAT_S, accompany, events_of, left_sounding, parts, performed, played, tune
+from tests.notation import tempo
 
 REST = "r:4"
 
@@ -84,6 +85,23 @@ def test_it_plays_with_an_appoggiatura_and_not_after_it(score_of):
     score = score_of(*parts([*tune(1), "D5,grace C5:4"]))
     result = accompany(score, [*played(score, end=4), (3, 3.5, 74, 80), (3.5, 5, 72, 80)])
     assert [result.at(quarter)[0] for quarter in (4, 4.5, 5, 7)] == pytest.approx([3, 3.25, 3.5, 4.5])
+
+
+@pytest.mark.parametrize("beat_s", [0.35, 0.58, 0.75])
+def test_a_sudden_change_of_tempo_is_taken_up_within_three_notes(score, beat_s):
+    def time_of(quarter):
+        return 1 + BEAT_S * min(quarter, 32) + beat_s * max(quarter - 32, 0)
+
+    result = accompany(score, played(score, time_of), latency_s=0.06)
+    assert max(abs(result.at(quarter)[0] - time_of(quarter)) for quarter in np.arange(36, 48, 0.5)) < 0.04
+
+
+def test_a_new_tempo_is_not_taken_as_slowly_as_the_last(score_of):
+    bars = tune(10)
+    score = score_of(*parts([*bars[:8], f"{tempo(60)} {bars[8]}", bars[9]]))
+    result = accompany(score, played(score, lambda quarter: 1.0 + quarter))
+    assert result.at(32.5)[0] < 33.85
+    assert result.at(34.5) == pytest.approx([35.5], abs=0.06)
 
 
 def test_an_introduction_keeps_the_renderings_timing(score_of):
