@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +20,7 @@ LEAD_IN_S = 2.0
 LEGATO = 0.85  # a pianist leaves it to the pedal to join notes; a singer holds them for at least this share
 INTONATION = 0.1  # the standard deviation of a note's pitch, in semitones
 VIBRATO_HZ = 5.5
+TRAVEL_S = 0.008  # three metres of air, which no sound card reports
 
 
 @dataclass(frozen=True)
@@ -93,10 +95,7 @@ def _with_soloist(score: Score, voice: Voice) -> tuple[Score, Bools]:
         notes,
         part=np.where(solo, part, notes.part),
         instrument=np.where(solo, len(score.instruments), notes.instrument),
-        pitch=notes.pitch
-        + voice.transposition * solo
-        + voice.transposition % 12 * ~solo
-        - 12 * ~solo * (voice.transposition % 12 > 0),
+        pitch=notes.pitch + np.where(solo, voice.transposition, math.fmod(voice.transposition, 12)).astype(int),
     )
     parts = (*score.parts, replace(score.parts[0], name=voice.name, staves=1))
     return replace(score, notes=moved, parts=parts, instruments=(*score.instruments, instrument)), solo
@@ -120,9 +119,9 @@ def dry_sound(track: Track, font: Path) -> Floats:
     return np.concatenate(list(excerpt(fluid_blocks(font, [track], 0), 0, frames))).mean(axis=1)
 
 
-def room_response(decay_s: float, wet_db: float, seed: int) -> Floats:
+def room_response(decay_s: float, wet_db: float, seed: int, rate: int = RATE) -> Floats:
     """A direct sound, and noise that falls 60 dB in `decay_s`, with this much energy beside it."""
-    time_s = np.arange(round(decay_s * RATE)) / RATE
+    time_s = np.arange(round(decay_s * rate)) / rate
     tail = np.random.default_rng(seed).standard_normal(len(time_s)) * 10 ** (-3 * time_s / decay_s) * (time_s > 0.008)
     tail *= 10 ** (wet_db / 20) / np.linalg.norm(tail)
     tail[0] = 1
@@ -140,3 +139,21 @@ def with_noise(sound: Floats, below_db: float, seed: int) -> Floats:
     spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(2**18))
     noise = np.resize(np.fft.irfft(spectrum / np.sqrt(np.arange(len(spectrum)) + 100)), len(sound))
     return (sound + noise * sound.std() / noise.std() * 10 ** (-below_db / 20)).astype(np.float32)
+
+
+class Loudspeaker:
+    """What is played comes back `round_trip` frames later, through a room with as much echo as direct sound."""
+
+    def __init__(self, frames: int, round_trip: int, gain: float, rate: int = RATE) -> None:
+        response = np.pad(room_response(0.6, 0, 99, rate), (round_trip - frames + round(TRAVEL_S * rate), 0))
+        response = np.pad(response * gain / np.linalg.norm(response), (0, -len(response) % frames))
+        self._partitions = np.fft.rfft(response.reshape(-1, frames), 2 * frames)
+        self._spectra, self._last = np.zeros_like(self._partitions), np.zeros(frames)
+
+    def play(self, block: Floats) -> None:
+        self._spectra[1:] = self._spectra[:-1]
+        self._spectra[0], self._last = np.fft.rfft(np.concatenate([self._last, block])), block
+
+    def heard(self) -> Floats:
+        """The block after the last that was played."""
+        return np.fft.irfft((self._partitions * self._spectra).sum(axis=0))[len(self._last) :].astype(np.float32)

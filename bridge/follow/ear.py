@@ -42,8 +42,9 @@ class Ear:
         self._rate, self._frames, self._on_onset = rate, 0, on_onset
         self._start_s: float | None = start_s
         self._held_until_s = inf
-        self._reports: list[Report] = []
+        self._unanswered: list[Report] = []
         self._hears_itself = False
+        self.reports: list[Report] | None = None  # make this a list to have every report added to it
         self.hop = self._listener.hop
 
     @property
@@ -53,14 +54,16 @@ class Ear:
 
     def listen(self, samples: Floats, own: Floats | None = None) -> None:
         """Take sound, as `Listener.hear` does. This is the slow part, and touches nothing that plays."""
-        self._reports += self._listener.hear(samples, own)
+        self._unanswered += (reports := self._listener.hear(samples, own))
+        if self.reports is not None:
+            self.reports += reports
         self._frames += len(samples)
         self._hears_itself = own is not None
 
     def answer(self, now_s: float, origin_s: float = 0.0) -> list[Event]:
         """Act on what has been heard. `origin_s` is when, on the machine's clock, the first sample was played."""
         accompanist, listener = self.accompanist, self._listener
-        reports, self._reports = [report for report in self._reports if not report.grace], []
+        reports, self._unanswered = [report for report in self._unanswered if not report.grace], []
         events = [event for report in reports for event in self._observe(now_s, report, origin_s)]
         if accompanist.holding and (now_s > self._held_until_s or listener.note_has_ended):
             events += accompanist.let_go(now_s)

@@ -15,9 +15,13 @@ from bridge.follow.listen.spectrum import FRAME_S
 
 HINDSIGHT_FRAMES = round(5 / FRAME_S)  # sound further ahead changes nothing, so memory need not grow
 NEGLIGIBLE = 1e-3
-PEAK_FRAMES = 4  # either side of an onset's likeliest frame
-CLEAR = 0.5  # of an onset's probability must lie there, or it is left out
-WORST_FIT = -0.75  # the mean log fit of a recording of other music is lower
+PEAK_FRAMES = 3  # either side of an onset's likeliest frame, over which its time is averaged
+HUMP_FRAMES = 20  # and within which it is the same onset
+PLAYED = 0.5  # the probability that must lie there
+PITCHED = 0.5  # a frame has notes in it if silence is this much less likely than some note
+MOST_ADRIFT = (
+    0.33  # of such frames, on no written note: 0.1 at most for the right music, and about 0.45 for other music
+)
 
 
 class Alignment(NamedTuple):
@@ -29,15 +33,16 @@ def align_sound(line: Line, blocks: Iterable[Floats], rate: int, from_quarter: f
     """`blocks` are mono."""
     listener = Listener(line, rate, from_quarter)
     steps: list[Step] = []
-    fits: list[float] = []
+    adrift: list[float] = []
     listener.steps, first = steps, 0
     starts: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))  # by event, then by frame
 
     def settle(count: int) -> None:
         nonlocal first
         for index, event, probability in _beginnings(steps, count):
-            starts[event][first + index] += probability
-        fits.extend(step.fit for step in steps[:count] if step.likelihoods[0, Sound.SILENCE] < CLEAR)
+            if event:
+                starts[event][first + index] += probability
+        adrift.extend(step.adrift for step in steps[:count] if starts and step.likelihoods[0, Sound.SILENCE] < PITCHED)
         del steps[:count]
         first += count
 
@@ -52,16 +57,15 @@ def align_sound(line: Line, blocks: Iterable[Floats], rate: int, from_quarter: f
         if line.events.kind[event] < Kind.GRACE
         for frame in _peaks(probabilities)
     )
-    return Alignment(
-        [(quarter, time_s) for time_s, quarter in found], bool(found) and np.log(fits or 1).mean() > WORST_FIT
-    )
+    fits = bool(found) and sum(adrift) <= MOST_ADRIFT * len(adrift)
+    return Alignment([(quarter, time_s) for time_s, quarter in found], fits)
 
 
 def _beginnings(steps: list[Step], count: int) -> Iterator[tuple[int, int, float]]:
     """The probability that an event begins at each of the first `count` steps, given them all (equation 2)."""
     later = np.ones((len(steps[-1].entering) if steps else 0, STATES))
     for index in range(len(steps) - 1, -1, -1):
-        stage, likelihoods, entering, fit = steps[index]
+        stage, likelihoods, entering, fit, _ = steps[index]
         if index < count:
             posterior = entering * later[:, 0]
             for place in np.flatnonzero(posterior > NEGLIGIBLE):
@@ -71,7 +75,7 @@ def _beginnings(steps: list[Step], count: int) -> Iterator[tuple[int, int, float
         ahead[:, EXIT] = stage.routes.onward @ ahead[:, 0]
         anywhere, from_silence = stage.routes.leaps @ ahead[:, 0]
         later = (stage.within @ ahead[:, :, None])[:, :, 0] + anywhere
-        later[:, SILENCE] += from_silence
+        later[:, SILENCE:] += from_silence
         if index and (before := steps[index - 1].stage) is not stage:
             carried = later[stage.routes.places.searchsorted(stage.kept)]
             later = np.zeros((len(before.events), STATES))
@@ -79,10 +83,10 @@ def _beginnings(steps: list[Step], count: int) -> Iterator[tuple[int, int, float
 
 
 def _peaks(probabilities: dict[int, float]) -> Iterator[float]:
-    """A frame for each time that an event was clearly played."""
+    """A frame for each time that an event was played."""
     frames, weights = np.array(list(probabilities)), np.array(list(probabilities.values()))
-    while weights.sum() > CLEAR:
-        near = weights * (np.abs(frames - frames[weights.argmax()]) <= PEAK_FRAMES)
-        if near.sum() > CLEAR:
-            yield float(np.average(frames, weights=near))
-        weights = weights - near
+    while weights.sum() > PLAYED:
+        distances = np.abs(frames - frames[weights.argmax()])
+        if weights[distances <= HUMP_FRAMES].sum() > PLAYED:
+            yield float(np.average(frames, weights=weights * (distances <= PEAK_FRAMES)))
+        weights = weights * (distances > HUMP_FRAMES)

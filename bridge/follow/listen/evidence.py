@@ -33,14 +33,14 @@ class Evidence:
         # The last row, a rest's, is what the others are measured against.
         chords = np.concatenate([sounding, lasting[self._broken], [0]])
         spectra = templates.spectra(chords, np.concatenate([tunings, tunings[self._broken], [0]]))
-        self._spectra = NOTE_SHARE * spectra + FLAT_SHARE / BINS
-        struck = templates.spectra(line.events.struck[events], tunings)
-        self._log_struck = RISE_COUNT * np.log((1 - RISE_FLAT_SHARE) * BINS * struck + RISE_FLAT_SHARE)
+        self._spectra = NOTE_SHARE * spectra
+        self._log_struck = _log_rise(templates.spectra(line.events.struck[events], tunings))
 
     def likelihoods(self, frame: Frame) -> Floats:
         """A row for each event and a column for each `Sound`, over the best of them."""
         count = len(self._log_struck)
-        fit = np.log(self._spectra + (1 - NOTE_SHARE - FLAT_SHARE) * frame.background) @ frame.spectrum
+        behind = (1 - NOTE_SHARE - FLAT_SHARE) * frame.background + FLAT_SHARE / BINS
+        fit = np.log(self._spectra + behind) @ frame.spectrum
         fit[self._broken] = np.maximum(fit[self._broken], fit[count:-1])
         pitch, rise = COUNT * (fit[:count] - fit[-1]), self._log_struck @ frame.rise
         odds = np.empty((count, len(Sound)))
@@ -49,7 +49,15 @@ class Evidence:
         if frame.burst > 0:
             odds[self._busy, Sound.BODY] = odds[self._busy, Sound.ATTACK] - BURST_WEIGHT * frame.burst / 2
         quiet = min(QUIET_WEIGHT * max(QUIET_DB - frame.energy_db, 0), MOST_QUIET)
+        if frame.echo is not None:  # a note that we double ourselves is then no likelier than the soloist's silence
+            own = COUNT * (np.log(NOTE_SHARE * frame.echo + behind) @ frame.spectrum - fit[-1])
+            quiet += frame.absence * max(own + _log_rise(frame.echo) @ frame.rise, 0)
         odds[:, Sound.SILENCE] = odds[self._rests] = quiet
         best = odds[:, : Sound.STRAY].max()
         odds[:, Sound.STRAY] = best - STRAY_COST
         return np.exp(odds - best) + FLOOR
+
+
+def _log_rise(spectra: Floats) -> Floats:
+    """What something new in each bin says for these spectra, beside a flat one."""
+    return RISE_COUNT * np.log((1 - RISE_FLAT_SHARE) * BINS * spectra + RISE_FLAT_SHARE)

@@ -8,13 +8,16 @@ from bridge.columns import Floats, Ints
 from bridge.follow.listen.durations import Durations
 from bridge.follow.listen.evidence import Evidence
 from bridge.follow.listen.features import Frame
-from bridge.follow.listen.graph import EXIT, SILENCE, SOUND_OF_STATE, STATES, transitions
+from bridge.follow.listen.graph import EXIT, SILENCE, SOUND_OF_STATE, STATES, Sound, transitions
 from bridge.follow.listen.line import Kind, Line
 from bridge.follow.listen.routes import Router, Routes
-from bridge.follow.listen.spectrum import FRAME_S
+from bridge.follow.listen.scouts import Scouts
+from bridge.follow.listen.spectrum import BINS, FRAME_S
 from bridge.follow.listen.templates import TUNING_PRIOR, TUNINGS, Templates
 
-BEAM = 28  # places kept at each pruning
+BEAM = 16  # the likeliest places are kept at each pruning,
+HOPEFULS = 12  # and the likeliest of the others that explain the sound,
+EXPLAINS = 0.4  # at least this well beside the best: a scout needs some notes to prove itself
 PRUNE_FRAMES = 4  # about the shortest note, so that the beam keeps up with any run
 NEGLIGIBLE = 1e-30  # far under the chance of a leap
 TOO_SOON = 1e-6  # that the soloist comes in while the accompaniment is still far from the entry
@@ -36,6 +39,7 @@ class Step(NamedTuple):
     likelihoods: Floats
     entering: Floats  # the probability of each place's first state
     fit: float  # the frame's likelihood, given those before; 1 if no place could explain it better
+    adrift: float  # the probability that no written note was sounding
 
 
 class Forward:
@@ -46,11 +50,12 @@ class Forward:
 
     def __init__(self, line: Line, durations: Durations, entry: int) -> None:
         self._line, self._durations = line, durations
-        self._templates, self._router = Templates(line.chords), Router(line, entry)
+        self._templates, self._router = Templates(line), Router(line, entry)
         self._mass = np.zeros((TUNINGS, 3, STATES))
         self._mass[:, 0, SILENCE] = TUNING_PRIOR
         self._places: Ints = np.arange(TUNINGS)
-        self._frames = 0
+        self._scouts, self._frames = Scouts(line, self._templates), 0
+        self._rise, self._form = np.zeros(BINS, np.float32), np.zeros(TUNINGS)  # both summed since the last pruning
         self.anchor = 0  # the event around which to look for a soloist who is lost
         self.horizon = len(line.events)  # the first event that is not to be expected yet
         self.stage = self._prune()
@@ -61,13 +66,15 @@ class Forward:
             self.stage = self._prune()
         stage = self.stage
         moved = _AGEING @ self._mass @ stage.within
-        silent = self._mass[:, 0, SILENCE].sum()
-        moved[:, 0, 0] = moved[:, 0, EXIT] @ stage.routes.onward + (1, silent) @ stage.routes.leaps
+        adrift = self._mass[:, 0, SILENCE:].sum()
+        moved[:, 0, 0] = moved[:, 0, EXIT] @ stage.routes.onward + (1, adrift) @ stage.routes.leaps
         likelihoods = self._evidence.likelihoods(frame)
         self._mass = moved[:, :, :EXIT] * likelihoods[:, None, SOUND_OF_STATE]
         fit = float(self._mass[:, 0].sum())
         self._mass /= fit
-        return Step(stage, likelihoods, self._mass[:, 0, 0].copy(), fit)
+        self._rise += frame.rise
+        self._form += likelihoods[:, Sound.BODY]
+        return Step(stage, likelihoods, self._mass[:, 0, 0].copy(), fit, float(adrift))
 
     def beliefs(self) -> Floats:
         """The probability of each place of the stage."""
@@ -85,10 +92,13 @@ class Forward:
 
     def _prune(self) -> Stage:
         beliefs, line = self.beliefs(), self._line
-        order = np.argsort(-beliefs)[:BEAM]
+        order = np.argsort(-beliefs)
+        hopeful = order[BEAM:][self._form[order[BEAM:]] > EXPLAINS * self._form.max()]
+        order = np.concatenate([order[:BEAM], hopeful[:HOPEFULS]])
         order = order[beliefs[order] > NEGLIGIBLE]
         kept = self._places[order]
-        routes = self._router.routes(kept, int(kept[0]), self.anchor)
+        routes = self._router.routes(kept, *self._scouts.choose(self._rise, self.anchor, int(kept[0]) % TUNINGS))
+        self._rise, self._form = np.zeros(BINS, np.float32), np.zeros(len(routes.places))
         mass = np.zeros((len(routes.places), 3, STATES))
         mass[routes.places.searchsorted(kept)] = self._mass[order]
         self._mass, self._places = mass, routes.places

@@ -20,6 +20,7 @@ HELD_WEIGHT = 0.5  # a note that is held over is softer than the new one, or has
 FADING_S = 1.0  # the time in which a struck or plucked note falls to a third
 NEIGHBOUR_WEIGHT = 0.7  # the other note of a trill sounds nearly as much as the written one
 STRINGS = 4  # a chord of no more notes may be one player's, who breaks it and holds only the top
+VOICE_PROGRAMS = (52, 53, 54)  # General MIDI's choir and voices
 MOST_HELD = 12  # more notes than this add nothing to a spectrum
 
 Chord = tuple[tuple[float, float], ...]  # each sounding pitch, with its weight
@@ -38,6 +39,7 @@ class Events(Table):
 
     kind: Ints
     note: Ints  # the row in the score of the highest new note; -1 for a rest
+    source: Ints  # that note in the document, the same in every repeat
     quarter: Floats
     time_s: Floats  # as expected
     duration_s: Floats
@@ -52,6 +54,7 @@ class Line:
     events: Events
     chords: tuple[Chord, ...]
     turns: dict[int, list[int]]  # where else each event may lead, if a repeat is skipped or taken once more
+    sung: bool = False  # so with a much wider vibrato
 
     def entry(self, quarter: float) -> int:
         """The first event to be played from this position on; the final rest if there is none."""
@@ -85,8 +88,21 @@ def line_of(score: Score, solo: Bools, tempo: TempoMap) -> Line:
     free[[0, -1]] = True
     sounding, struck, lasting = np.array([[numbers[chord] for chord in event[4:]] for event in found]).T
     duration_s = np.maximum(np.diff(time_s, append=time_s[-1] + 1), GRACE_S / 2)
-    events = Events(kind, note, quarter, time_s, duration_s, free, sounding, struck, lasting)
-    return Line(events, tuple(chords), _turns(score, events))
+    events = Events(
+        kind,
+        note,
+        np.where(note < 0, -1, score.notes.source[note]),
+        quarter,
+        time_s,
+        duration_s,
+        free,
+        sounding,
+        struck,
+        lasting,
+    )
+    voices = np.isin([each.program for each in score.instruments], VOICE_PROGRAMS)[score.notes.instrument]
+    sung = (voices | score.notes.has(Mark.SYLLABLE))[rows].mean() > 0.5
+    return Line(events, tuple(chords), _turns(score, events), bool(sung))
 
 
 def _events(score: Score, rows: Ints, tempo: TempoMap) -> Iterator[_Event]:

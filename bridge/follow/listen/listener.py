@@ -19,6 +19,7 @@ ONSET_LAG_S = 0.02  # from an onset to the end of the first frame that shows it
 REACH = 6  # events either way that count as here; anything further is a jump
 STILL_HERE = 0.05  # notes are reported while the soloist is here with this probability
 GONE = 0.01  # and a jump is considered when it falls under this
+GONE_BACK_S = 1.0  # or when the soloist is still behind our last report after this long
 JUMP_NOTES = 3  # heard in order at a new place before we believe in it
 TURN_NOTES = 1  # the same, where a repeat leads there
 
@@ -37,11 +38,11 @@ class Listener:
 
     def __init__(self, line: Line, rate: int, from_quarter: float = 0.0, rehearsals: Sequence[Onsets] = ()) -> None:
         self.line = line
-        self._analyser, self._features, self._echo = Analyser(rate), Features(), Echo(rate)
+        self._analyser, self._features, self._echo = Analyser(rate), Features(line.sung), Echo(rate)
         self.frame_s, self.hop = self._analyser.frame_s, self._analyser.hop
         self._durations, self._entry = Durations(line, rehearsals), line.entry(from_quarter)
         self._forward = Forward(line, self._durations, self._entry)
-        self._frames = 0
+        self._frames, self._said_s = 0, 0.0
         self._at = self._forward.anchor = self._entry - 1
         self._timed: tuple[int, float] | None = None  # the last event with a known onset
         self._elsewhere: tuple[int, int] | None = None  # the first and latest events of a jump not yet believed
@@ -86,7 +87,8 @@ class Listener:
         offsets = np.minimum(np.maximum(events - self._at + REACH + 1, 0), 2 * REACH + 2)
         around = np.bincount(offsets, beliefs, 2 * REACH + 3)[1:-1].tolist()
         here = sum(around)
-        if here < GONE:
+        gone_back = sum(around[:REACH]) > 1 - GONE and self._frames * self.frame_s > self._said_s + GONE_BACK_S
+        if here < GONE or gone_back:
             return self._consider_jump(int(events[beliefs.argmax()]))
         self._elsewhere, reports = None, []
         for ahead in range(REACH + 1, len(around)):
@@ -117,6 +119,7 @@ class Listener:
     def _report(self, event: int, here: float) -> Report:
         events, now_s = self.line.events, self._frames * self.frame_s
         self._at = self._forward.anchor = event
+        self._said_s = now_s
         grace = bool(events.kind[event] == Kind.GRACE)
         sounding, age, deviation = self._forward.age(event)
         onset_s = None

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bridge.columns import Floats
 from synth.audio import hertz
@@ -51,7 +50,8 @@ class Analyser:
         if len(sound) < len(self._window):
             self._held = sound
             return np.zeros((0, BINS), np.float32)
-        frames = sliding_window_view(sound, len(self._window))[:: self.hop]
+        shape = (len(sound) - len(self._window)) // self.hop + 1, len(self._window)
+        frames = np.ndarray(shape, sound.dtype, sound, strides=(self.hop * sound.itemsize, sound.itemsize))
         self._held = sound[len(frames) * self.hop :]
         transform = np.fft.rfft(frames * self._window, self._size)[:, : len(self._bank)]
         return np.sqrt((transform.real**2 + transform.imag**2) @ self._bank)

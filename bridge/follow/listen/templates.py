@@ -6,13 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bridge.columns import Floats, Ints
-from bridge.follow.listen.line import Chord
+from bridge.follow.listen.line import Line
 from bridge.follow.listen.spectrum import BINS, BINS_PER_KEY, RESOLUTION_HZ, bin_hertz
 from synth.audio import hertz
 
 HARMONICS = 24
 HARMONIC_DECAY = 1.2  # the weight of harmonic h is 1 / h to this power: between a flute and a violin
 WIDTH = 0.0135  # of a partial, as a share of its frequency: 23 cents, for vibrato and intonation
+SUNG_WIDTH = 0.035  # 60 cents: a trained voice swings up to a semitone either way
 
 # A tuning is a shift in bins: from A = 409 to 453 Hz, as written or an octave off, as a baritone sings the treble clef.
 DETUNINGS = np.arange(-5, 3)
@@ -25,24 +26,25 @@ _MARGIN = int(np.abs(SHIFTS).max())
 
 
 @lru_cache(maxsize=512)
-def _tone(pitch: float) -> Floats:
+def _tone(pitch: float, width: float) -> Floats:
     """A mixture of Gaussians, one for each harmonic."""
     numbers = np.arange(1, HARMONICS + 1)[:, None]
     centres_hz, frequency_hz = numbers * hertz(pitch), bin_hertz(_MARGIN)
-    widths_hz = np.hypot(WIDTH * centres_hz, RESOLUTION_HZ)
+    widths_hz = np.hypot(width * centres_hz, RESOLUTION_HZ)
     peaks = np.exp(-0.5 * ((frequency_hz - centres_hz) / widths_hz) ** 2) * frequency_hz / widths_hz
     return (peaks / numbers**HARMONIC_DECAY).sum(axis=0)
 
 
 class Templates:
-    def __init__(self, chords: tuple[Chord, ...]) -> None:
+    def __init__(self, line: Line) -> None:
+        chords, width = line.chords, SUNG_WIDTH if line.sung else WIDTH
         table = np.full((len(chords), BINS + 2 * _MARGIN), 1e-6, np.float32)
         for spectrum, chord in zip(table, chords, strict=True):
             for pitch, weight in chord:
-                spectrum += weight * _tone(pitch)
+                spectrum += weight * _tone(pitch, width)
         self._shifted = sliding_window_view(table, BINS, axis=1)
 
-    def spectra(self, chords: Ints, tunings: Ints) -> Floats:
+    def spectra(self, chords: Ints, tunings: Ints | int) -> Floats:
         """A distribution over the bins for each pair. That of a rest is flat."""
         spectra = self._shifted[chords, _MARGIN - SHIFTS[tunings]]
         return spectra / spectra.sum(axis=1, keepdims=True)
