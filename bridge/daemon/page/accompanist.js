@@ -15,7 +15,10 @@ const isHere = () => isOn() && state.accompanist.score === state.entry?.id;
 function solos({ parts }) {
   return parts.flatMap(({ name, staves }, index) => {
     const staffName = (staff) => (staves === 2 ? ["upper staff", "lower staff"][staff] : `staff ${staff + 1}`);
-    const eachStaff = Array.from({ length: staves > 1 ? staves : 0 }, (_, staff) => [`${index + 1}:${staff + 1}`, `${name}, ${staffName(staff)}`]);
+    const eachStaff = Array.from({ length: staves > 1 ? staves : 0 }, (_, staff) => [
+      `${index + 1}:${staff + 1}`,
+      `${name}, ${staffName(staff)}`,
+    ]);
     return parts.length > 1 || staves < 2 ? [[`${index + 1}`, name], ...eachStaff] : eachStaff;
   });
 }
@@ -37,14 +40,21 @@ function hint() {
   const { unavailable, score, takes_used, tempo_ratio } = state.accompanist;
   if (unavailable) return `${unavailable[0].toUpperCase()}${unavailable.slice(1)}.`;
   if (!isOn()) return "Play into the port Espressivo In, and connect Espressivo Out to a synthesiser.";
-  if (!isHere()) return `It is busy with ${state.entries?.find(({ id }) => id === score)?.name ?? "the score in your editor"}.`;
-  return `At ${Math.round(100 * tempo_ratio)}% of the expected tempo, after ${counted(takes_used, "rehearsal")}.`;
+  if (!isHere())
+    return `It is busy with ${state.entries?.find(({ id }) => id === score)?.name ?? "the score in your editor"}.`;
+  const learned = takes_used ? `, as learned from ${counted(takes_used, "rehearsal")}` : "";
+  return `At ${Math.round(100 * tempo_ratio)}% of the expected tempo${learned}.`;
 }
 
 function draw() {
   const { accompanist, score } = state;
   fillForm();
-  const doing = { off: "Off", waiting: `Waiting at bar ${accompanist.bar}`, playing: `Playing bar ${accompanist.bar}`, finished: "Finished" };
+  const doing = {
+    off: "Off",
+    waiting: `Waiting at bar ${accompanist.bar}`,
+    playing: `Playing bar ${accompanist.bar}`,
+    finished: "Finished",
+  };
   write($("standing"), accompanist.unavailable ? "No MIDI" : doing[accompanist.state]);
   $("standing").dataset.state = accompanist.state;
   write($("stand-hint"), hint());
@@ -59,8 +69,17 @@ function draw() {
 function drawRehearsals(fresh) {
   if (rehearsals === (rehearsals = news(rehearsals, fresh))) return;
   const row = ({ number, recorded, fitting }) => {
-    const when = new Date(recorded).toLocaleString([], { month: "short", day: "numeric", hour: "numeric", minute: "2-digit" });
-    const forget = html("button", { class: "quiet", "aria-label": `Forget take ${number}`, click: () => forgetTake(number) }, "Forget");
+    const when = new Date(recorded).toLocaleString([], {
+      month: "short",
+      day: "numeric",
+      hour: "numeric",
+      minute: "2-digit",
+    });
+    const forget = html(
+      "button",
+      { class: "quiet", "aria-label": `Forget take ${number}`, click: () => forgetTake(number) },
+      "Forget",
+    );
     return html("li", {}, `Take ${number} · ${when} · ${counted(fitting, "note")}`, forget);
   };
   $("rehearsals").replaceChildren(...rehearsals.map(row));
@@ -74,12 +93,18 @@ const listRehearsals = attempt(async () => {
 });
 
 const forgetTake = attempt(async (number) => {
-  if (await ask(`Forget take ${number} for good?`, "Forget")) drawRehearsals((await remove(`/accompanist/rehearsals/${number}`)).rehearsals);
+  if (await ask(`Forget take ${number} for good?`, "Forget"))
+    drawRehearsals((await remove(`/accompanist/rehearsals/${number}`)).rehearsals);
 });
 
 const accompany = attempt(async () => {
   stop();
-  const form = { solo: $("solo").value, bar: $("from-bar").value.trim() || null, lead: Number($("lead").value), keep: $("keep").checked };
+  const form = {
+    solo: $("solo").value,
+    bar: $("from-bar").value.trim() || null,
+    lead: Number($("lead").value),
+    keep: $("keep").checked,
+  };
   const fromButton = document.activeElement === $("accompany");
   write($("standing"), "Getting ready…");
   try {

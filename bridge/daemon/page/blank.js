@@ -11,9 +11,15 @@ function content() {
   const { status, entries, entry, score, failure, engraving } = state;
   if (!entries) return busy("Asking the daemon…");
   if (!status.folders.length) {
-    return notice("No folder is watched", "Start the daemon with ", html("code", {}, "espressivo watch FOLDER"), " to see your scores here.");
+    return notice(
+      "No folder is watched",
+      "Start the daemon with ",
+      html("code", {}, "espressivo watch FOLDER"),
+      " to see your scores here.",
+    );
   }
-  if (!entry) return notice("No scores yet", `Save or export one into ${status.folders.join(" or ")}, and it will appear here.`);
+  if (!entry)
+    return notice("No scores yet", `Save or export one into ${status.folders.join(" or ")}, and it will appear here.`);
   if (!score && failure) return notice("This score cannot be read", shortened(failure, entry));
   if (!score) return busy("Reading the score…");
   if (engraving instanceof Error) return notice("The notation cannot be shown", shortened(engraving.message, entry));

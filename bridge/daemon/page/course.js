@@ -9,8 +9,13 @@ export const rounded = (value) => Math.round(value * 100) / 100 + 0;
 /** The line, travelled at an even pace from the first bar to the last. */
 export function trajectoryThrough(points) {
   let length = 0;
-  const lengths = points.map(({ x, y }, index) => (length += index && Math.hypot(x - points[index - 1].x, y - points[index - 1].y)));
-  return { unit: "percent", waypoints: points.map(({ x, y }, index) => ({ at: rounded((100 * lengths[index]) / (length || 1)), x, y })) };
+  const lengths = points.map(
+    ({ x, y }, index) => (length += index && Math.hypot(x - points[index - 1].x, y - points[index - 1].y)),
+  );
+  return {
+    unit: "percent",
+    waypoints: points.map(({ x, y }, index) => ({ at: rounded((100 * lengths[index]) / (length || 1)), x, y })),
+  };
 }
 
 function barQuarter(score, at) {
@@ -27,12 +32,17 @@ export function inSeconds({ unit, waypoints }, score, performance) {
     bar: (at) => (performance ? secondsAt(performance, barQuarter(score, at)) : at),
   }[unit];
   let last = 0;
-  return { unit: "seconds", waypoints: waypoints.map((each) => ({ ...each, at: (last = Math.max(seconds(each.at), last)) })) };
+  return {
+    unit: "seconds",
+    waypoints: waypoints.map((each) => ({ ...each, at: (last = Math.max(seconds(each.at), last)) })),
+  };
 }
 
 export function pointAt({ waypoints }, at) {
   const index = indexAt(waypoints, at, (each) => each.at);
   const [from, to] = waypoints.slice(index);
   const share = to && !to.jump && at > from.at ? (at - from.at) / (to.at - from.at) : 0;
-  return share ? { x: from.x + share * (to.x - from.x), y: from.y + share * (to.y - from.y) } : { x: from.x, y: from.y };
+  return share
+    ? { x: from.x + share * (to.x - from.x), y: from.y + share * (to.y - from.y) }
+    : { x: from.x, y: from.y };
 }

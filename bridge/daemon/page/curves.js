@@ -26,27 +26,38 @@ function stretches() {
   return edges.map((quarter, index) => [quarter, edges[index + 1] ?? lengthOf(score)]);
 }
 
-const tempo = (performance, [from, to]) => (60 * (to - from)) / (secondsAt(performance, to) - secondsAt(performance, from));
+const tempo = (performance, [from, to]) =>
+  (60 * (to - from)) / (secondsAt(performance, to) - secondsAt(performance, from));
 
 function loudness({ dynamics: { quarters, velocities } }, [from, to]) {
   const within = velocities.slice(indexAt(quarters, from), indexAt(quarters, to - 1e-3) + 1);
-  return within.length ? within.reduce((sum, each) => sum + each) / within.length : (interpolate(quarters, velocities, from) ?? 0);
+  return within.length
+    ? within.reduce((sum, each) => sum + each) / within.length
+    : (interpolate(quarters, velocities, from) ?? 0);
 }
 
 function plot(name, unit, measure, spans, top, height) {
-  const lines = Object.entries(state.renditions).map(([kind, { performance }]) => ({ kind, values: spans.map((span) => measure(performance, span)) }));
+  const lines = Object.entries(state.renditions).map(([kind, { performance }]) => ({
+    kind,
+    values: spans.map((span) => measure(performance, span)),
+  }));
   const all = lines.flatMap((line) => line.values).filter(Number.isFinite);
   const low = Math.floor(Math.min(...all));
   const high = Math.max(Math.ceil(Math.max(...all)), low + LEAST_RANGE);
   if (!all.length) return [];
-  const point = (value, index) => `${xOf((spans[index][0] + spans[index][1]) / 2).toFixed(1)},${(top + (height * (high - value)) / (high - low)).toFixed(1)}`;
+  const point = (value, index) =>
+    `${xOf((spans[index][0] + spans[index][1]) / 2).toFixed(1)},${(top + (height * (high - value)) / (high - low)).toFixed(1)}`;
   return [
     svg("text", { class: "name", x: 22, y: top + height / 2 - 1 }, name),
     svg("text", { x: 22, y: top + height / 2 + 11 }, unit),
     svg("text", { x: LEFT - 6, y: top + 5, "text-anchor": "end" }, high),
     svg("text", { x: LEFT - 6, y: top + height, "text-anchor": "end" }, low),
     ...lines.map(({ kind, values }) =>
-      svg("polyline", { class: kind === state.heard ? "heard" : "other", "data-curve": `${kind} ${name.toLowerCase()}`, points: values.map(point).join(" ") }),
+      svg("polyline", {
+        class: kind === state.heard ? "heard" : "other",
+        "data-curve": `${kind} ${name.toLowerCase()}`,
+        points: values.map(point).join(" "),
+      }),
     ),
   ];
 }
@@ -65,7 +76,8 @@ function draw() {
   if (!state.renditions || !lengthOf(state.score)) return $("curve-lines").replaceChildren();
   const [full, spans] = [$("curves").clientHeight, stretches()];
   const height = (full - TOP - GAP - FOOT) / 2;
-  const band = ({ quarter, end }) => svg("rect", { class: "band", x: xOf(quarter), width: Math.max(xOf(end) - xOf(quarter), 0), height: full });
+  const band = ({ quarter, end }) =>
+    svg("rect", { class: "band", x: xOf(quarter), width: Math.max(xOf(end) - xOf(quarter), 0), height: full });
   $("curve-lines").replaceChildren(
     ...state.score.phrases.filter((_, index) => index % 2 === 0).map(band),
     svg("path", { class: "rule", d: `M0 ${TOP + height + GAP / 2}h${$("curves").clientWidth}` }),

@@ -11,8 +11,15 @@ export function choose(changes) {
 
 function draw() {
   const { score, status, choices } = state;
-  const styles = new Set([...(status?.styles ?? []).filter((name) => name !== "literal"), ...(score ? [score.style] : [])]);
-  offer($("style"), [...styles].map((name) => [name, name]), choices.style ?? score?.style);
+  const styles = new Set([
+    ...(status?.styles ?? []).filter((name) => name !== "literal"),
+    ...(score ? [score.style] : []),
+  ]);
+  offer(
+    $("style"),
+    [...styles].map((name) => [name, name]),
+    choices.style ?? score?.style,
+  );
   $("amount").value = choices.amount ?? score?.amount ?? 1;
   write($("amount-value"), `${Math.round(100 * $("amount").value)}%`);
   $("style").disabled = $("amount").disabled = !score;

@@ -8,7 +8,8 @@ const firstPlayings = new WeakMap();
 
 /** Each written note's first playing, by its id. */
 export function notesById(score) {
-  if (!firstPlayings.has(score)) firstPlayings.set(score, new Map([...score.notes].reverse().map((note) => [note.id, note])));
+  if (!firstPlayings.has(score))
+    firstPlayings.set(score, new Map([...score.notes].reverse().map((note) => [note.id, note])));
   return firstPlayings.get(score);
 }
 
@@ -24,7 +25,9 @@ function heads(measure) {
 /** For each bar of the page: its box, its system and its note heads. */
 export function survey(drawing) {
   return [...drawing.querySelectorAll("[data-measure]")].flatMap((element) => {
-    const lines = [...element.querySelectorAll(":scope > .staff > path")].map((line) => numbers(line.getAttribute("d")));
+    const lines = [...element.querySelectorAll(":scope > .staff > path")].map((line) =>
+      numbers(line.getAttribute("d")),
+    );
     if (!lines.length) return [];
     const [left, top, right] = lines[0];
     const [measure, system] = [Number(element.dataset.measure), element.closest(".system")];
@@ -46,5 +49,9 @@ export function xAt(score, box, bar, quarter) {
   if (!places.has(0)) places.set(0, Math.min(box.left + 2 * HALF_HEAD, ...places.values()));
   places.set(bar.end - bar.quarter, box.right);
   const offsets = [...places.keys()].sort((a, b) => a - b);
-  return interpolate(offsets, offsets.map((offset) => places.get(offset)), quarter - bar.quarter);
+  return interpolate(
+    offsets,
+    offsets.map((offset) => places.get(offset)),
+    quarter - bar.quarter,
+  );
 }

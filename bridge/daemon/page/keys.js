@@ -72,7 +72,14 @@ addEventListener("keydown", (event) => {
   const { target } = event;
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   if (key === "Tab" || key.startsWith("Arrow")) tabbed = true;
-  if (event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
+  if (
+    event.defaultPrevented ||
+    event.ctrlKey ||
+    event.metaKey ||
+    event.altKey ||
+    document.querySelector("dialog[open]")
+  )
+    return;
   if (target.matches("input:not([type=range], [type=checkbox])")) return key === "Escape" && goTo("sheet");
   if (key === " " && tabbed && target.matches("button, summary, select, [type=checkbox]")) return;
   if (key === "Home" && target.matches("select, [type=range]")) return;
@@ -82,6 +89,11 @@ addEventListener("keydown", (event) => {
 });
 
 $("show-keys").onclick = ACTIONS["?"];
-$("keys").querySelector("dl").append(
-  ...SHEET.flatMap(([keys, effect]) => [html("dt", {}, ...keys.split(" ").map((key) => html("kbd", {}, key))), html("dd", {}, effect)]),
-);
+$("keys")
+  .querySelector("dl")
+  .append(
+    ...SHEET.flatMap(([keys, effect]) => [
+      html("dt", {}, ...keys.split(" ").map((key) => html("kbd", {}, key))),
+      html("dd", {}, effect),
+    ]),
+  );

@@ -14,7 +14,10 @@ function folderName(folder) {
 }
 
 function remark(entry) {
-  if (entry.state === "failed") return shortened(entry.error ?? "", entry).replace(entry.name, "").replace(/^[,:] /, "");
+  if (entry.state === "failed")
+    return shortened(entry.error ?? "", entry)
+      .replace(entry.name, "")
+      .replace(/^[,:] /, "");
   return DOING[entry.state] ?? (entry.warnings.length ? counted(entry.warnings.length, "warning") : null);
 }
 
@@ -27,7 +30,15 @@ function button(entry) {
   const text = remark(entry);
   return html(
     "button",
-    { class: "entry", "data-id": id, "data-state": entry.state, "aria-current": id === state.entry?.id, title: name, tabindex: -1, click },
+    {
+      class: "entry",
+      "data-id": id,
+      "data-state": entry.state,
+      "aria-current": id === state.entry?.id,
+      title: name,
+      tabindex: -1,
+      click,
+    },
     html("span", { class: "name" }, entry.twin ? name : name.replace(/\.[^.]+$/, "")),
     text && html("small", {}, text),
   );
@@ -36,7 +47,9 @@ function button(entry) {
 function matching() {
   const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
   const words = plain($("filter").value).split(/\s+/);
-  return state.entries.filter((entry) => words.every((word) => plain(`${folderName(entry.folder)} ${entry.name}`).includes(word)));
+  return state.entries.filter((entry) =>
+    words.every((word) => plain(`${folderName(entry.folder)} ${entry.name}`).includes(word)),
+  );
 }
 
 function draw() {
@@ -47,10 +60,15 @@ function draw() {
     const own = listed.filter((entry) => entry.folder === folder);
     const stems = own.map((entry) => entry.name.replace(/\.[^.]+$/, ""));
     const hasTwin = (index) => stems.indexOf(stems[index]) !== stems.lastIndexOf(stems[index]);
-    rows.push(html("h2", { title: folder }, folderName(folder)), ...own.map((entry, index) => button({ ...entry, twin: hasTwin(index) })));
+    rows.push(
+      html("h2", { title: folder }, folderName(folder)),
+      ...own.map((entry, index) => button({ ...entry, twin: hasTwin(index) })),
+    );
   }
-  if (found.length > listed.length) rows.push(html("p", { class: "hint" }, `Search to see ${found.length - listed.length} more.`));
-  if (!found.length) rows.push(html("p", { class: "hint" }, state.entries.length ? "No score has that name." : "No scores yet."));
+  if (found.length > listed.length)
+    rows.push(html("p", { class: "hint" }, `Search to see ${found.length - listed.length} more.`));
+  if (!found.length)
+    rows.push(html("p", { class: "hint" }, state.entries.length ? "No score has that name." : "No scores yet."));
   const focused = document.activeElement.dataset?.id;
   $("scores").replaceChildren(...rows);
   const stop = buttons().find((each) => each.dataset.id === (focused ?? state.entry?.id)) ?? buttons()[0];
@@ -65,7 +83,12 @@ function follow() {
   const { entries, entry } = state;
   const now = entries.find((each) => each.id === entry?.id);
   if (!now) {
-    return open(entries.find((each) => each.id === remembered("score")) ?? entries.find((each) => !each.error) ?? entries[0] ?? null);
+    return open(
+      entries.find((each) => each.id === remembered("score")) ??
+        entries.find((each) => !each.error) ??
+        entries[0] ??
+        null,
+    );
   }
   if (JSON.stringify(now) === JSON.stringify(entry)) return;
   set({ entry: now });

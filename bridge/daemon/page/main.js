@@ -28,12 +28,17 @@ async function pollScores() {
 
 async function pollLive() {
   const before = state.accompanist;
-  const [accompanist, morpher, playback] = await Promise.all(["/accompanist", "/morpher", "/playback"].map((path) => get(path)));
+  const [accompanist, morpher, playback] = await Promise.all(
+    ["/accompanist", "/morpher", "/playback"].map((path) => get(path)),
+  );
   if (state.accompanist === before) set({ accompanist: news(before, accompanist) }); // else a click has newer news
   set({ morpher: news(state.morpher, morpher) });
   followMorpher();
-  const elsewhere = [playback, accompanist].find(({ score }) => score && state.score && score === state.entry.id)?.quarter;
-  if (elsewhere !== undefined && elsewhere !== lastElsewhere && state.playing === "stopped") set({ quarter: elsewhere });
+  const elsewhere = [playback, accompanist].find(
+    ({ score }) => score && state.score && score === state.entry.id,
+  )?.quarter;
+  if (elsewhere !== undefined && elsewhere !== lastElsewhere && state.playing === "stopped")
+    set({ quarter: elsewhere });
   lastElsewhere = elsewhere;
   return playback.playing || accompanist.state === "playing" ? LIVELY_MS : CALM_MS;
 }

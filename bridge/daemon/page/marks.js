@@ -58,7 +58,9 @@ function bracket({ index, system, left, right, opens, closes }, score) {
   const [y, number] = [system.getBBox().y - RISE, String(index + 1)];
   const start = Math.min(opens ? left + NUMBER_WIDTH * (number.length + 0.6) : left, right);
   const end = closes ? `H${Math.max(right - HOOK, start)}q${HOOK} 0 ${HOOK} ${HOOK}` : `H${right}`;
-  const pinned = score.notes.some((note) => note.pinned.phrase && Math.abs(note.quarter - score.phrases[index].quarter) < CLOSE);
+  const pinned = score.notes.some(
+    (note) => note.pinned.phrase && Math.abs(note.quarter - score.phrases[index].quarter) < CLOSE,
+  );
   return svg(
     "g",
     { class: pinned ? "pinned" : null, "data-phrase": number },

@@ -15,13 +15,15 @@ export function tell(text, bad = false) {
 export const complain = (error) => tell(error.message, true);
 
 /** An action whose failure is shown. */
-export const attempt = (action) => async (...values) => {
-  try {
-    await action(...values);
-  } catch (error) {
-    complain(error);
-  }
-};
+export const attempt =
+  (action) =>
+  async (...values) => {
+    try {
+      await action(...values);
+    } catch (error) {
+      complain(error);
+    }
+  };
 
 /** Resolves to null on Cancel; else to true, or, if a `text` to start from is given, to what was typed. */
 export function ask(question, verb, text = null) {

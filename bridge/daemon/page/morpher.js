@@ -28,7 +28,13 @@ export function followMorpher() {
   const { unavailable, following, x, y } = state.morpher;
   if (unavailable || following || shared.waypoints || Date.now() < sentAt + ECHO_MS) return;
   const point = { x: rounded(x), y: rounded(y) };
-  if (shared.split(",").map((each) => rounded(Number(each))).join() === `${point.x},${point.y}`) return;
+  if (
+    shared
+      .split(",")
+      .map((each) => rounded(Number(each)))
+      .join() === `${point.x},${point.y}`
+  )
+    return;
   shared = `${point.x},${point.y}`;
   setPoint(point);
 }
@@ -36,7 +42,10 @@ export function followMorpher() {
 function drawHint() {
   const live = state.morpher && !state.morpher.unavailable;
   const steers = live ? "Steers this page and the Espressivo Morph ports." : "";
-  write($("pad-hint"), state.sketch ? "Drag a line; or move with the arrows, mark points with Enter, and end with D." : steers);
+  write(
+    $("pad-hint"),
+    state.sketch ? "Drag a line; or move with the arrows, mark points with Enter, and end with D." : steers,
+  );
 }
 
 on("choices", send);

@@ -14,7 +14,8 @@ const REACH = 320; // how far from a note's head a click still means it
 const HEARD_AROUND_S = 2.5; // before and after a changed note
 let editing = Promise.resolve();
 
-const nearest = (items, distance) => items.reduce((best, each) => (distance(each) < distance(best) ? each : best), items[0]);
+const nearest = (items, distance) =>
+  items.reduce((best, each) => (distance(each) < distance(best) ? each : best), items[0]);
 const startsPhrase = (note) => state.score.phrases.some((phrase) => Math.abs(phrase.quarter - note.quarter) < CLOSE);
 const melody = (part) => state.score.notes.filter((note) => note.label && (!part || note.part === part));
 
@@ -29,13 +30,21 @@ function click(event) {
   if (!page?.boxes?.length) return;
   const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(page.layer.getScreenCTM().inverse());
   const away = (head) => Math.hypot(head.x - x, head.y - y);
-  const head = nearest(page.boxes.flatMap((box) => box.heads), away);
+  const head = nearest(
+    page.boxes.flatMap((box) => box.heads),
+    away,
+  );
   const id = event.target.closest(".prosody")?.dataset.note ?? (head && away(head) < REACH ? head.id : null);
   const playings = state.score.notes.filter((note) => note.id === id);
   const fromCursor = (each) => Math.abs(each.quarter - state.quarter);
   if (playings.length) return choose(nearest(playings, fromCursor));
-  const box = nearest(page.boxes, (each) => Math.hypot(Math.max(each.left - x, x - each.right, 0), Math.max(each.top - y, y - each.bottom, 0)));
-  const bar = nearest(state.score.bars.filter((each) => each.measure === box.measure), fromCursor);
+  const box = nearest(page.boxes, (each) =>
+    Math.hypot(Math.max(each.left - x, x - each.right, 0), Math.max(each.top - y, y - each.bottom, 0)),
+  );
+  const bar = nearest(
+    state.score.bars.filter((each) => each.measure === box.measure),
+    fromCursor,
+  );
   set({ note: null });
   if (bar) seek(bar.quarter);
 }
@@ -45,7 +54,9 @@ function stepNote(step) {
   const { note, quarter } = state;
   if (!note) return choose(melody().find((each) => each.quarter > quarter - CLOSE) ?? melody().at(-1));
   const line = melody(note.part);
-  choose(step > 0 ? line.find((each) => each.quarter > note.quarter) : line.findLast((each) => each.quarter < note.quarter));
+  choose(
+    step > 0 ? line.find((each) => each.quarter > note.quarter) : line.findLast((each) => each.quarter < note.quarter),
+  );
 }
 
 /** Up or down through the notes that each part has at this place, or nearest to it. */
@@ -79,7 +90,9 @@ function hear(note) {
   set({ heard: "expressive" });
   if (isPlayingOn()) return;
   const { performance } = state.renditions.expressive;
-  const [from, until] = [-1, 1].map((side) => quarterAt(performance, secondsAt(performance, note.quarter) + side * HEARD_AROUND_S));
+  const [from, until] = [-1, 1].map((side) =>
+    quarterAt(performance, secondsAt(performance, note.quarter) + side * HEARD_AROUND_S),
+  );
   play(state.score.notes.find((each) => each.quarter > from - CLOSE).quarter, until, note.quarter);
 }
 
@@ -127,7 +140,12 @@ $("sheet").onkeydown = (event) => {
 $("sheet").onclick = click;
 $("labels").append(
   ...Object.entries(LABELS).map(([name, { sign, tone, meaning }], index) =>
-    html("button", { value: name, "data-tone": tone, title: `${meaning} (${index + 1})`, click: () => setLabel(index) }, html("b", { "aria-hidden": true }, sign), name),
+    html(
+      "button",
+      { value: name, "data-tone": tone, title: `${meaning} (${index + 1})`, click: () => setLabel(index) },
+      html("b", { "aria-hidden": true }, sign),
+      name,
+    ),
   ),
 );
 $("phrase").onclick = togglePhrase;

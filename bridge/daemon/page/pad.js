@@ -29,7 +29,10 @@ export function currentTrajectory() {
 function currentPoint() {
   if (state.sketch) return state.sketch.pen;
   const performance = state.renditions?.expressive.performance;
-  return pointAt(inSeconds(currentTrajectory(), state.score, performance), performance ? secondsAt(performance, state.quarter) : 0);
+  return pointAt(
+    inSeconds(currentTrajectory(), state.score, performance),
+    performance ? secondsAt(performance, state.quarter) : 0,
+  );
 }
 
 export function toggleDrawing() {
@@ -42,7 +45,8 @@ function move(point, marks) {
   if (!state.sketch) return setPoint(point);
   const { points } = state.sketch;
   const last = points.at(-1);
-  const adds = marks && points.length < MOST_POINTS && (!last || Math.hypot(point.x - last.x, point.y - last.y) >= DRAWN_STEP);
+  const adds =
+    marks && points.length < MOST_POINTS && (!last || Math.hypot(point.x - last.x, point.y - last.y) >= DRAWN_STEP);
   set({ sketch: { pen: point, points: adds ? [...points, point] : points } });
 }
 
@@ -66,7 +70,8 @@ function drawPath() {
   const points = state.sketch?.points ?? currentTrajectory().waypoints;
   $("path").setAttribute("points", points.map(({ x, y }) => `${x},${-y}`).join(" "));
   const { x, y } = points[0] ?? NEUTRAL;
-  for (const [name, value] of Object.entries({ cx: x, cy: -y, r: points.length ? 0.04 : 0 })) $("path-start").setAttribute(name, value);
+  for (const [name, value] of Object.entries({ cx: x, cy: -y, r: points.length ? 0.04 : 0 }))
+    $("path-start").setAttribute(name, value);
   $("pad").classList.toggle("drawing", Boolean(state.sketch));
   press($("draw"), state.sketch);
 }
@@ -83,7 +88,13 @@ onDrag(
   $("pad"),
   (event) => {
     const box = $("pad").getBoundingClientRect();
-    move(within({ x: (2 * (event.clientX - box.left)) / box.width - 1, y: 1 - (2 * (event.clientY - box.top)) / box.height }), true);
+    move(
+      within({
+        x: (2 * (event.clientX - box.left)) / box.width - 1,
+        y: 1 - (2 * (event.clientY - box.top)) / box.height,
+      }),
+      true,
+    );
   },
   () => {
     $("puck").focus({ preventScroll: true, focusVisible: false });

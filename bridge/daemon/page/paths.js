@@ -9,7 +9,8 @@ import { on, state } from "./store.js";
 let saved = [];
 let listedFor = null;
 
-const plain = ({ unit, waypoints = [] }) => JSON.stringify([unit, waypoints.map(({ at, x, y, jump }) => [at, x, y, Boolean(jump)])]);
+const plain = ({ unit, waypoints = [] }) =>
+  JSON.stringify([unit, waypoints.map(({ at, x, y, jump }) => [at, x, y, Boolean(jump)])]);
 const savedAs = () => saved.find((each) => plain(each) === plain(currentTrajectory()));
 
 function draw() {
@@ -38,7 +39,11 @@ $("trajectories").onchange = ({ target: { value } }) => {
 
 $("save-path").onclick = attempt(async () => {
   const [{ id, name: file }, trajectory] = [state.entry, currentTrajectory()];
-  const stem = file.replace(/\.[^.]+$/, "").replace(/[^\p{L}\p{N} -]+/gu, " ").trim().slice(0, 60);
+  const stem = file
+    .replace(/\.[^.]+$/, "")
+    .replace(/[^\p{L}\p{N} -]+/gu, " ")
+    .trim()
+    .slice(0, 60);
   const name = await ask("A name for this path", "Save", savedAs()?.name ?? stem);
   if (!name) return;
   const save = (replace) => put(scorePath(id, "trajectories", name), { ...trajectory, replace });

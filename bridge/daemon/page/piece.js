@@ -58,7 +58,8 @@ function sameNote(score) {
 }
 
 /** A message without the folder that the daemon puts before a file's name. */
-export const shortened = (message, { folder }) => (message.startsWith(folder) ? message.slice(folder.length + 1) : message);
+export const shortened = (message, { folder }) =>
+  message.startsWith(folder) ? message.slice(folder.length + 1) : message;
 
 const saveFile = attempt(async (name) => {
   $("files").open = false;
@@ -74,10 +75,14 @@ function drawHeading() {
   const title = score?.title ?? entry?.name ?? "";
   document.title = title ? `${title} · Espressivo` : "Espressivo";
   write($("title"), title);
-  const parts = score && (score.parts.length > 4 ? counted(score.parts.length, "part") : score.parts.map((part) => part.name).join(", "));
+  const parts =
+    score &&
+    (score.parts.length > 4 ? counted(score.parts.length, "part") : score.parts.map((part) => part.name).join(", "));
   const facts = score ? [entry.name, parts, counted(score.phrases.length, "phrase")] : [entry?.folder ?? ""];
   write($("subtitle"), facts.join("  ·  "));
-  const files = (entry?.files ?? []).map((name) => html("button", { class: "quiet", click: () => saveFile(name) }, name));
+  const files = (entry?.files ?? []).map((name) =>
+    html("button", { class: "quiet", click: () => saveFile(name) }, name),
+  );
   $("file-list").replaceChildren(...files);
   $("files").hidden = !files.length;
 }

@@ -61,7 +61,10 @@ function show(wanted, { pages, svg }) {
   const sheet = $("sheet");
   const share = layout ? sheet.scrollTop / sheet.scrollHeight : 0;
   nearness.disconnect();
-  layout = { ...wanted, pages: pages.map((first, index) => ({ number: index + 1, first, element: html("div", { class: "page" }) })) };
+  layout = {
+    ...wanted,
+    pages: pages.map((first, index) => ({ number: index + 1, first, element: html("div", { class: "page" }) })),
+  };
   sheet.replaceChildren(...layout.pages.map((page) => page.element));
   set({ engraving: "done" });
   draw(layout.pages[0], svg);

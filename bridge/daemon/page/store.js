@@ -42,10 +42,12 @@ export function coalesced(task) {
   let running = Promise.resolve();
   let next = null;
   return () => {
-    next ??= running.catch(() => {}).then(() => {
-      next = null;
-      return task();
-    });
+    next ??= running
+      .catch(() => {})
+      .then(() => {
+        next = null;
+        return task();
+      });
     return (running = next);
   };
 }

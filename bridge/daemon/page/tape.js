@@ -37,7 +37,11 @@ export class Tape {
 
   async #fetch() {
     const { id, choices } = this.rendition;
-    const response = await download(scorePath(id, "audio"), { ...choices, from_s: this.end_s, length_s: this.#length_s });
+    const response = await download(scorePath(id, "audio"), {
+      ...choices,
+      from_s: this.end_s,
+      length_s: this.#length_s,
+    });
     const samples = new Int16Array(await response.arrayBuffer(), WAV_HEADER_BYTES);
     const frames = samples.length / 2;
     this.finished = frames < this.#length_s * RATE;

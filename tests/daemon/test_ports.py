@@ -1,0 +1,127 @@
+"""The daemon's live ports: on real JACK with a player in another process, steered from the page; and without MIDI."""
+
+import pytest
+
+from bridge.daemon import instance
+from bridge.daemon.request import Request, read_request, write_request
+from bridge.daemon.web.access import read_address
+from bridge.daemon.wiring import Wiring
+from bridge.score.read import read_score
+from tests.daemon.browser import chromium, drag_on_pad, keys, state, visit  # noqa: F401
+from tests.daemon.client import Client
+from tests.daemon.watching import midi_of, save, until
+from tests.follow.playing import events_of, left_sounding, parts, played, tune
+from tests.jack_server import jack_server  # noqa: F401
+from tests.midi_player import Player
+from tests.notation import write_score
+
+expect = pytest.importorskip("playwright.sync_api").expect
+# ruff: noqa: F811
+QUIET = ("--no-audio", "--soundfont", "builtin")
+
+
+@pytest.fixture
+def duet(folder):
+    solo, accompaniment = ["r:4", *tune(3), "C5:4,fermata"], ["C2 D2 E2 F2"] * 4 + ["G2:4,fermata"]
+    return write_score(folder / "duet.musicxml", *parts(solo, accompaniment))
+
+
+@pytest.mark.realtime
+def test_the_page_runs_the_accompanist(jack_server, watch, duet, visit):
+    watch(*QUIET)
+    page, client = visit(read_address().page_url), Client(read_address())
+    page.fill("#from-bar", "9")
+    page.click("#accompany")
+    expect(page.locator("#toast")).to_contain_text("there is no bar 9")
+    page.fill("#from-bar", "")
+    page.click("#accompany")
+    with Player("Espressivo In", "Espressivo Out") as player:
+        page.get_by_role("button", name="Play the introduction").click()
+        player.wait_until(left_sounding)
+        page.fill("#from-bar", "2")
+        keys(page, "Tab")
+        expect(page.locator("#standing")).to_have_text("Waiting at bar 2")
+        page.check("#keep")
+        page.locator("#lead").fill("0.25")
+        until(lambda: {"keep": True, "lead": 0.25}.items() <= client.get("/accompanist").items())
+
+        player.play(events_of(played(read_score(duet), lambda quarter: 0.3 * (quarter - 4)))[:-1])
+        expect(page.locator(".cursor")).to_have_attribute("data-measure", "4")
+        player.wait_until(left_sounding)
+        keys(page, "!")
+        player.wait_until(lambda heard: not left_sounding(heard))
+    page.get_by_role("button", name="Forget take 1").click()
+    page.get_by_role("button", name="Forget", exact=True).click()
+    expect(page.locator("#rehearsals li")).to_have_count(0)
+    assert client.get("/accompanist/rehearsals") == {"rehearsals": []}
+    page.select_option("#solo", "2")
+    until(lambda: client.get("/accompanist")["solo"] == "2")
+    page.click("#dismiss")
+    expect(page.locator("#standing")).to_have_text("Off")
+
+
+@pytest.mark.realtime
+def test_the_pad_and_the_morpher_steer_each_other_and_an_exit_releases(jack_server, watch, duet, visit):
+    daemon = watch(*QUIET)
+    page, client = visit(read_address().page_url), Client(read_address())
+    expect(page.locator("#pad-hint")).to_contain_text("Morph")
+    with Player("Espressivo Morph In", "Espressivo Morph Out") as player:
+        page.get_by_role("button", name="soft").click()
+        until(lambda: client.get("/morpher")["y"] == -0.7)
+        player.play([(0, b"\x90\x3c\x64")])
+        player.wait_until(left_sounding)
+        assert player.heard[-1][1][2] < 0x64
+        player.play([(0, b"\xb0\x10\x7f")])
+        expect(page.locator("#intention-name")).to_have_text("1.00, -0.70")
+        page.click("#draw")
+        drag_on_pad(page, (-0.5, -0.3), (0.5, -0.3))
+        until(lambda: client.get("/morpher")["following"])
+        assert left_sounding(data for _, data in player.heard)
+        daemon.terminate()
+        assert daemon.wait(60) == 0
+        player.wait_until(lambda heard: not left_sounding(heard))
+
+
+@pytest.mark.realtime
+def test_settings_choose_a_score_and_the_speakers_play_one(jack_server, watch, duet, folder):
+    (folder / "espressivo.toml").write_text('solo = "Flute"\nlead = 0.5\n')
+    watch(*QUIET, "--keep")
+    client = Client(read_address())
+    until(lambda: client.get("/accompanist")["state"] == "waiting")
+    score = client.listed(duet)["id"]
+    assert {"score": score, "solo": "Flute", "lead": 0.5, "keep": True}.items() <= client.get("/accompanist").items()
+    answer = client.send("PUT", "/v1/playback", {"score": score, "measure": 2, "offset": 1})
+    if answer.status == 422:
+        pytest.skip(f"PortAudio does not reach JACK here: {answer.json['error']}")
+    assert answer.json["playing"] and 8.5 < answer.json["quarter"] < 12
+    assert client.call("DELETE", "/playback") == {"playing": False}
+
+
+def test_without_midi_it_watches_and_says_so_once(watch, folder, duet, espressivo, monkeypatch):
+    for name, value in {
+        "ESPRESSIVO_MIDI": "jack",
+        "JACK_DEFAULT_SERVER": "absent",
+        "JACK_NO_START_SERVER": "1",
+    }.items():
+        monkeypatch.setenv(name, value)
+    refusal = espressivo("watch", "--port", 0, *QUIET, "--accompany", duet, "--solo", 1, status=1).stderr
+    assert "espressivo: MIDI ports are not available" in refusal and read_address() is None
+    daemon = watch(*QUIET)
+    until(midi_of(save(folder / "song.musicxml")).exists)
+    assert daemon.log.read_text().count("MIDI ports") == 1
+    assert "not available" in Client(read_address()).get("/accompanist")["unavailable"]
+    assert "go together" in espressivo("watch", "--solo", 1, status=2).stderr
+
+
+def test_with_no_service_installed_start_runs_it_with_no_folder(espressivo):
+    try:
+        assert "#token=" in espressivo("service", "start").stderr
+        assert Client(read_address()).get("/status")["folders"] == []
+    finally:
+        instance.stop()
+
+
+def test_the_service_stores_the_live_flags(tmp_path, duet):
+    request = Request((), port=0, live=Wiring(accompany=duet, solo="1:2", lead=0.0, sources=("Keys",), keep=True))
+    write_request(tmp_path / "service.json", request)
+    assert read_request(tmp_path / "service.json") == request
