@@ -148,7 +148,8 @@ class Loudspeaker:
         response = np.pad(room_response(0.6, 0, 99, rate), (round_trip - frames + round(TRAVEL_S * rate), 0))
         response = np.pad(response * gain / np.linalg.norm(response), (0, -len(response) % frames))
         self._partitions = np.fft.rfft(response.reshape(-1, frames), 2 * frames)
-        self._spectra, self._last = np.zeros_like(self._partitions), np.zeros(frames)
+        self._spectra = np.zeros_like(self._partitions)
+        self._last: Floats = np.zeros(frames)
 
     def play(self, block: Floats) -> None:
         self._spectra[1:] = self._spectra[:-1]

@@ -14,6 +14,7 @@ import soundfile
 from bridge.live.meter import Meter
 from bridge.score.read import read_score
 from synth.attacks import nearest_attack
+from synth.reading import read_audio
 from synth.tape import Tape
 from tests.jack_server import jack_server  # noqa: F401
 from tests.notation import write_score
@@ -21,6 +22,15 @@ from tests.soloist import DUO, play
 
 RATE = 48000
 ACCOMPANY = ("accompany", "--solo", "1", "--literal", "--soundfont", "builtin", "--device", "system")
+KEYBOARD = """
+import time, rtmidi
+out = rtmidi.MidiOut(rtmidi.API_UNIX_JACK)
+out.open_port(next(number for number, name in enumerate(out.get_ports()) if "Espressivo In" in name))
+for key in (67, 69, 71, 74, 72):
+    for velocity in (80, 0):
+        time.sleep(0.2)
+        out.send_message([0x90, key, velocity])
+"""
 
 
 @pytest.fixture
@@ -88,6 +98,23 @@ def test_rehearse_keeps_what_it_heard(start, tmp_path):
     assert [(row["source"], int(row["onsets"]) > 10) for row in csv.DictReader(io.StringIO(out))] == [
         ("microphone", True)
     ]
+
+
+@pytest.mark.realtime
+def test_a_keyboard_leads_a_recording(jack_server, command, tmp_path):  # noqa: F811
+    score = write_score(tmp_path / "duo.musicxml", *DUO)
+    arguments = [command, *ACCOMPANY, score, "--output", tmp_path / "out.wav", "--log", tmp_path / "log.csv"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any("listening on" in line for line in process.stderr)
+            subprocess.run([sys.executable, "-c", KEYBOARD], check=True, timeout=60)
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+    onsets_s = [float(row["onset_s"]) for row in csv.DictReader(io.StringIO((tmp_path / "log.csv").read_text()))]
+    sound = read_audio(tmp_path / "out.wav")[0]
+    assert len(onsets_s) >= 4
+    assert nearest_attack(Tape([sound], RATE), onsets_s[2] + 0.02) == pytest.approx(onsets_s[2], abs=0.015)
 
 
 @pytest.mark.realtime
