@@ -158,5 +158,6 @@ def load_style(path: Path) -> Style:
 
 @cache
 def svm_hmm_style() -> Style:
-    """The shipped `svm-hmm`."""
-    return style_of(*read_style(SHIPPED_SVM_HMM))
+    """The shipped `svm-hmm`. Its players hardly heeded the written dynamics, but a composer wants them in full."""
+    learner, arrays = read_style(SHIPPED_SVM_HMM)
+    return style_of(learner, arrays | {"levels": np.append(arrays["levels"][:2], 1.0)})

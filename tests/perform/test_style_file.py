@@ -46,8 +46,8 @@ def test_what_is_written_is_plain_npz(tmp_path):
         ({"format": None}, "not a style file"),
         ({"version": [1, 2]}, "not a style file"),
         ({"knots": None}, "'knots' is missing"),
-        ({"levels": np.zeros(3)}, "levels has the wrong shape"),
-        ({"levels": [0, np.nan]}, "other than numbers"),
+        ({"levels": np.zeros(2)}, "levels has the wrong shape"),
+        ({"levels": [0, np.nan, 1]}, "other than numbers"),
         ({"levels": np.array([{}, {}])}, "damaged"),
     ],
 )

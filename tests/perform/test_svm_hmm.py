@@ -121,3 +121,10 @@ def test_no_note_jumps_out_or_changes_places(examples, name):
 def test_the_smallest_scores(score_of, music):
     played = shipped(score_of(music))
     assert all(np.all(each > 0) for each in (played.period_s, played.velocity, played.articulation))
+
+
+def test_the_marks_stay_audible_for_a_player_who_ignores_them(score_of):
+    music = " | ".join(tune(0, 8))
+    score = score_of(f"{dynamic('p')} {music} | {dynamic('f')} {music}")
+    played = learn([example(score, in_manner(score, 0.5))])(score, interpret(score))
+    assert 8 < played.velocity[score.notes.bar >= 8].mean() - played.velocity[score.notes.bar < 8].mean() < 16

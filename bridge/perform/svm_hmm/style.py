@@ -24,7 +24,8 @@ BETWEEN_PHRASES = 0.7  # of the rules' slowing into a phrase end, which models o
 MOST_SHADING, MOST_STEP = 14.0, 5.0  # velocity from the player's level, and from the mean of a note's surroundings
 LEVEL_RANGE, LEAST_BALANCE = (-20.0, 25.0), 4.0  # a keyboard's odd velocity curve must not bury the marks, or the tune
 FOLLOW_SHARE, FOLLOW_QUARTERS = 0.7, 2.0  # the rest takes this much of the tune's shading, smoothed over so long
-LEARNED_TOUCH = 0.6  # the models do not see slurs and dots, so the written touch keeps a share
+UNMARKED = 68.0  # the `musical_level` of music with no dynamics
+LEARNED_TOUCH = 0.85  # the models do not see slurs and dots, so the written touch keeps a share
 HELD_RANGE = (0.3, 1.2)
 VELOCITY_RANGE = (14, 122)
 
@@ -36,7 +37,7 @@ class SvmHmm:
     coder: Coder
     models: tuple[FeatureModel, ...]  # for each of PERFORMANCE_FEATURES
     scales: Floats  # for each: its mean prediction, the player's mean, and a gain on the difference from it
-    levels: Floats  # velocity above the written level: of the tune, and of the rest
+    levels: Floats  # velocity above the written level: of the tune, and of the rest; and the share of the marks
 
     def predict(self, features: list[Floats]) -> Floats:
         """The performance features as the thesis gives them, for the notes of these phrases."""
@@ -64,7 +65,7 @@ class SvmHmm:
         self, score: Score, interpretation: Interpretation, texture: Texture, tune: Ints, louder: Floats
     ) -> Floats:
         notes = score.notes
-        tune_level, rest_level = self.levels.clip(*LEVEL_RANGE)
+        tune_level, rest_level = self.levels[:2].clip(*LEVEL_RANGE)
         other_line = (interpretation.label >= 0) & (len(score.parts) > 1)
         inner = ~texture.bass & ~texture.top & (texture.above > 0)
         shade = min(rest_level, tune_level - LEAST_BALANCE) + np.select(
@@ -76,7 +77,8 @@ class SvmHmm:
             following = FOLLOW_SHARE * np.interp(notes.quarter, notes.quarter[tune], around)
             shade += following * ~score.played_by(Family.DRUMS)
             shade[tune] = tune_level + around + np.clip(louder - around, -MOST_STEP, MOST_STEP)
-        velocity = musical_level(score) + ACCENT_RANGE * written_accents(score) + shade
+        level = UNMARKED + self.levels[2] * (musical_level(score) - UNMARKED)
+        velocity = level + ACCENT_RANGE * written_accents(score) + shade
         return np.clip(marks_kept.keep_dynamics(score, texture, velocity), *VELOCITY_RANGE)
 
     def arrays(self) -> dict[str, Floats]:
@@ -102,7 +104,7 @@ class SvmHmm:
             chain = Chain(emission, transition, part(f"{name}.start", size))
             models.append(FeatureModel(part(f"{name}.values", size), chain))
         coder = Coder(part("knots", len(SCORE_FEATURES), KNOTS), part("centre", inputs))
-        return cls(coder, tuple(models), part("scales", len(models), 3), part("levels", 2))
+        return cls(coder, tuple(models), part("scales", len(models), 3), part("levels", 3))
 
 
 def _periods(score: Score, interpretation: Interpretation, phrases: list[Ints], late: Floats) -> Floats:
