@@ -14,7 +14,7 @@ from bridge.daemon import instance
 from bridge.daemon.log import log_path
 from bridge.daemon.web import access
 from bridge.daemon.web.app import make_app
-from bridge.daemon.web.guards import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
+from bridge.daemon.web.guards import MAX_BODY_BYTES, MAX_READ_BYTES
 from bridge.errors import EspressivoError
 from tests.daemon.client import Client
 from tests.daemon.watching import midi_of, save, until
@@ -65,7 +65,7 @@ def test_a_large_body_is_refused(served):
     for body in (padded + b" ", iter([padded, b" "])):  # the second comes in chunks, with no length
         answer = served.send("PUT", "/v1/playback", body)
         assert (answer.status, answer.json["error"]) == (413, "the body is larger than the limit of 1 MB")
-    assert served.send("PUT", "/v1/playback", b"", {"Content-Length": str(MAX_UPLOAD_BYTES + 1)}).status == 413
+    assert served.send("PUT", "/v1/playback", b"", {"Content-Length": str(MAX_READ_BYTES)}).status == 413
 
 
 def test_only_a_watched_scores_own_outputs_are_served(served, folder, tmp_path):

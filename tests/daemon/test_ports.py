@@ -90,7 +90,7 @@ def test_settings_choose_a_score_and_the_speakers_play_one(jack_server, watch, d
     until(lambda: client.get("/accompanist")["state"] == "waiting")
     score = client.listed(duet)["id"]
     assert {"score": score, "solo": "Flute", "lead": 0.5, "keep": True}.items() <= client.get("/accompanist").items()
-    answer = client.send("PUT", "/v1/playback", {"score": score, "measure": 2, "offset": 1})
+    answer = client.send("PUT", "/v1/playback", {"score": score, "quarter": 9})
     if answer.status == 422:
         pytest.skip(f"PortAudio does not reach JACK here: {answer.json['error']}")
     assert answer.json["playing"] and 8.5 < answer.json["quarter"] < 12

@@ -7,7 +7,7 @@ from flask import Response, abort, request
 from bridge.daemon.web.services import services
 
 MAX_BODY_BYTES = 2**20  # the largest ordinary body, a drawn trajectory, is a few kilobytes
-MAX_UPLOAD_BYTES = 64 * 2**20  # for a score that an editor hands over: an hour of orchestra is about 40 MB
+MAX_READ_BYTES = 2 * MAX_BODY_BYTES  # past this, the server hangs up without reading, and so without our wording
 LOCAL_NAMES = ("127.0.0.1", "localhost")
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; font-src data:; connect-src 'self'; "

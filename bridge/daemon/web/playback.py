@@ -8,8 +8,6 @@ from bridge.daemon.web.choices import chosen_flags
 from bridge.daemon.web.services import services
 from bridge.daemon.web.shelf import id_of
 from bridge.daemon.web.values import Fields, body
-from bridge.errors import EspressivoError
-from bridge.limits import MAX_PLAYED_BARS, MAX_QUARTERS
 from bridge.score.model import Score
 
 routes = Blueprint("playback", __name__)
@@ -43,13 +41,5 @@ def stop() -> dict[str, Any]:
 
 def _start(score: Score, fields: Fields) -> float:
     if "bar" in fields:
-        start = score.find_bar(fields.text("bar")).quarter
-    elif "measure" in fields:
-        measure = int(fields.number("measure", 0, MAX_PLAYED_BARS))
-        played = [bar for bar in score.bars if bar.measure >= measure]
-        if not played:
-            raise EspressivoError("nothing is played from that bar on", score.path)
-        start = min(played, key=lambda bar: bar.measure).quarter
-    else:
-        start = fields.number("quarter", 0, score.length, 0.0)
-    return min(start + fields.number("offset", 0, MAX_QUARTERS, 0.0), score.length)
+        return score.find_bar(fields.text("bar")).quarter
+    return fields.number("quarter", 0, score.length, 0.0)

@@ -18,7 +18,7 @@ from bridge.daemon.stage import Stage
 from bridge.daemon.studio.studio import Studio
 from bridge.daemon.web.access import Address, published, user_token
 from bridge.daemon.web.app import make_app
-from bridge.daemon.web.guards import MAX_UPLOAD_BYTES
+from bridge.daemon.web.guards import MAX_READ_BYTES
 from bridge.daemon.web.services import Services
 from bridge.daemon.web.shelf import Shelf
 from bridge.errors import EspressivoError
@@ -63,7 +63,7 @@ def _running(app: Flask, listener: socket.socket) -> Iterator[None]:
         sockets=[listener],
         threads=THREADS,
         ident="espressivo",
-        max_request_body_size=MAX_UPLOAD_BYTES + 1,
+        max_request_body_size=MAX_READ_BYTES,
         asyncore_loop_timeout=IDLE_WAKE_S,
         asyncore_use_poll=True,
     )
