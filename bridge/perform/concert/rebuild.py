@@ -12,7 +12,7 @@ from bridge.perform.concert.corpus import examples_in, training_pieces
 from bridge.perform.concert.pace import fit_pace
 from bridge.perform.concert.style import PLAYER, SHIPPED
 
-NETWORKS = 4  # their errors differ, so their mean is better than any one; each costs time in every render
+NETWORKS = 6  # their errors differ, so their mean is better than any one; each costs time in every render
 
 
 @click.command(help=__doc__)

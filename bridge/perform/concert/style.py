@@ -19,22 +19,24 @@ from bridge.perform.expression import Expression
 from bridge.perform.rules import musical_level, touch
 from bridge.perform.texture import local_mean, texture_of
 from bridge.perform.written_dynamics import written_accents
-from bridge.perform.written_tempo import onset_steps, written_period_s
+from bridge.perform.written_tempo import glide_ratio, onset_steps, written_period_s
 from bridge.score.model import Family, Score
 
 SHIPPED = Path(__file__).with_name("concert.npz")
 # Regression gives the mean of many pianists, which is flatter than any of them. These restore the spread.
-BROAD_TEMPO_GAIN, FINE_TEMPO_GAIN = 1.5, 1.2
-VELOCITY_GAINS = ((6.0, 10.0, 15.0), (1.6, 1.25, 0.95))  # by the spread that a page has already: flat ones need most
+# Each gain goes by the spread that a page has already: a flat one needs most, and a lively one none.
 PAGE_QUARTERS = 256.0
+VELOCITY_GAINS = ((6.0, 10.0, 15.0), (1.6, 1.25, 0.95))
+TEMPO_GAINS = ((0.05, 0.12, 0.22), (1.9, 1.45, 1.0))
+BROAD_S = 1.5  # tempo changes slower than this are rubato, and get the gain; faster ones would become jerks
+FINE_GAIN, FINE_LIMIT = 1.15, 0.6  # for those faster changes, as logarithms of the period like the next
+FASTEST, SLOWEST = -0.35, 0.95  # against the steady tempo, with any written rit.
 LEVEL_ANCHOR = 0.8  # how far a page's mean velocity is drawn to its written dynamics
-WRITTEN_SHARE = 0.25  # and each note's
-BROAD_S = 1.5  # tempo changes slower than this are rubato; faster ones would be jerks if magnified as much
-SLOWER_RANGE = (-0.45, 1.0)  # the log of the period over the written one
+WRITTEN_SHARE = 0.25  # of the written contrasts, added to the pianists': composers listen for their marks
 VELOCITY_RANGE = (14, 120)
-ENSEMBLE_RUBATO, GROOVE_RUBATO = 0.7, 0.25  # many players bend time less than one, and drums or swing hardly at all
+# Two players bend time less than one, a band less still, and drums or swing hardly at all.
+DUO_RUBATO, ENSEMBLE_RUBATO, GROOVE_RUBATO = 0.7, 0.55, 0.2
 PLAYER = ("player_pace", "player_level")  # one player's habits, both 0 as shipped: log period, and velocity
-SOLO_PARTS = 2  # up to a soloist with piano, the rubato is a pianist's
 OTHERS_SHARE = 0.6  # how far other instruments follow a pianist's accents, rather than the written level
 
 
@@ -100,11 +102,14 @@ def _velocity(score: Score, predicted: Floats) -> Floats:
 def _rubato(score: Score, predicted: Floats, spans_s: Floats) -> Floats:
     slower = predicted * TEMPO_UNIT
     broad = local_mean(slower, np.cumsum(spans_s) - spans_s / 2, BROAD_S, spans_s)
-    slower = np.clip(BROAD_TEMPO_GAIN * broad + FINE_TEMPO_GAIN * (slower - broad), *SLOWER_RANGE)
+    gain = np.interp(np.sqrt(local_mean(broad**2, score.onsets, PAGE_QUARTERS, spans_s)), *TEMPO_GAINS)
+    slower = gain * broad + FINE_LIMIT * np.tanh(FINE_GAIN * (slower - broad) / FINE_LIMIT)
+    room = np.maximum(SLOWEST + np.log(glide_ratio(score, score.onsets)), 0.2)
+    slower = np.clip(slower, FASTEST, room)
     if score.swings or score.played_by(Family.DRUMS).mean() > 0.1:
         slower *= GROOVE_RUBATO
-    elif len(score.parts) > SOLO_PARTS:
-        slower *= ENSEMBLE_RUBATO
+    elif (players := len(np.unique(score.notes.part))) > 1:
+        slower *= DUO_RUBATO if players == 2 else ENSEMBLE_RUBATO
     return marks_kept.keep_tempo(score, slower)
 
 

@@ -33,17 +33,17 @@ JITTER = {"register": 0.15, "speed": 0.12, "trait": 0.3}  # as if transposed, at
 
 @dataclass(frozen=True)
 class Recipe:
-    width: int = 96
-    steps: int = 3000
-    passages: int = 12  # in each step
-    passage_onsets: int = 192
-    rate: float = 3e-3
-    decay: float = 0.1
+    """Chosen on pieces held out of the training set. Wider networks, or more steps, only memorise it."""
+
+    width: int = 64
+    steps: int = 1500
+    passages: int = 16  # in each step
+    passage_onsets: int = 128
+    rate: float = 5e-3
+    decay: float = 0.3
     dropout: float = 0.1
-    blanking: float = 0.0  # the chance that a passage is shown without any one feature
-    evening: float = 1.5
+    evening: float = 1.5  # the power of a piece's emphasis in the loss
     averaging: float = 0.995  # the weights that are kept are a moving average
-    tempo_weight: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +135,8 @@ def _passage(piece: Piece, recipe: Recipe, random: np.random.Generator) -> Piece
     def disguised(features: Floats, names: tuple[str, ...]) -> Floats:
         groups = [name.partition(".")[0] for name in names]
         shifts = np.array([moved.get(group, 0.0) for group in groups], np.float32)
-        shown = np.array([kept.get(group, 1.0) for group in groups]) * (random.random(len(names)) > recipe.blanking)
-        return (features + shifts) * (shown / (1 - recipe.blanking)).astype(np.float32)
+        shown = np.array([kept.get(group, 1.0) for group in groups])
+        return (features + shifts) * shown.astype(np.float32)
 
     def within(rows: Ints, low: int, high: int) -> Ints:
         return np.where((rows >= low) & (rows < high), rows - low, -1)
@@ -227,7 +227,7 @@ def _loss(ops: TorchOps, passages: list[Piece], levels: Tensor, recipe: Recipe) 
         _mean_error(notes[:, 0] + note_levels[:, 0], wanted_notes[:, 0], by_note[:, 0], beta=3.0)
         + 1.5 * _mean_error(notes[:, 1] + note_levels[:, 1], wanted_notes[:, 1], by_note[:, 1], beta=3.0)
         + 0.2 * _mean_error(notes[:, 2], wanted_notes[:, 2])
-        + recipe.tempo_weight * _mean_error(by_beat(tempo), by_beat(wanted_tempo), beat_emphasis, beta=2.0)
+        + _mean_error(by_beat(tempo), by_beat(wanted_tempo), beat_emphasis, beta=2.0)
         + 0.4 * _mean_error(tempo, wanted_tempo, spans_s.clamp(max=0.3), beta=1.0)
         + 0.25 * (pedal * ~wanted_pedal.isnan()).mean()
         + 0.1 * (levels**2).sum(dim=1).mean()
@@ -237,6 +237,7 @@ def _loss(ops: TorchOps, passages: list[Piece], levels: Tensor, recipe: Recipe) 
 def fit(
     pieces: list[Piece], recipe: Recipe, seed: int, on_step: Callable[[int, dict[str, Tensor]], object]
 ) -> dict[str, Floats]:
+    torch.set_num_threads(1)  # so that a seed always gives the same network
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
     sample = pieces[0].inputs
