@@ -23,6 +23,7 @@ SEQUENCE_SHARE = 0.7  # of a restatement that is still heard when it is transpos
 
 SECTION_ODDS = 4.0  # a double bar, a repeat sign or a jump nearly always starts a phrase
 PICKUP_SHARE = 0.7  # of that, for an upbeat that is written before the double bar
+ENTRY_SHARE = 2.0  # and for a soloist's entry there, which the cues of one line take for a running figure
 HOLD_ODDS = 6.0  # a fermata ends a phrase, unless it holds up a passing note
 BREATH_ODDS = 1.5  # a breath mark may also fall within a phrase
 PUNCTUATION_ODDS = 1.5  # so may a comma
@@ -161,7 +162,11 @@ def _opens_section(score: Score, grid: Grid, tune: Melody) -> Floats:
     following = np.append(grid.in_bars(starts), np.inf)[np.searchsorted(starts, tune.quarter + EPSILON)]
     after_gap = (shifted(tune.rest, -1) > 0) | (shifted(tune.span_s, -1) > tune.span_s + EPSILON)
     pickup = after_gap & (following - tune.place < 0.5 + EPSILON)
-    return np.maximum(_first_from(tune, starts), PICKUP_SHARE * pickup)
+    # A soloist who comes in just before the double bar opens the section, though the accompaniment leaves no gap.
+    part = score.notes.part[tune.rows]
+    entry = (part != shifted(part, -1)) & (following - tune.place < 0.5 + EPSILON)
+    opened = np.isin(grid.in_bars(starts), following[entry])
+    return np.max([_first_from(tune, starts[~opened]), ENTRY_SHARE * entry, PICKUP_SHARE * pickup], axis=0)
 
 
 def _ensemble_odds(score: Score, harmony: Harmony, tune: Melody) -> Floats:
