@@ -18,6 +18,7 @@ GLIDE_KEPT = 0.6  # the least share of a rit. or accel. that is heard
 ACCEL_LINGER = 0.02  # no phrase end may hold an accel. back by more
 STEP_KEPT, SWELL_KEPT = 0.1, 0.4  # likewise of a change of dynamic, and of a hairpin
 STEP_QUARTERS = 8.0  # a dynamic is heard against this much music before and after it
+FORTE, FORTE_LEAST = 96.0, 66.0  # just after a forte, the top line stays above a mezzo, even as a phrase fades
 ACCENT_LIFT = 6.0  # velocity by which an accent tops the plain notes beside it
 LARGEST_JUMP = 16.0  # and the most by which a plain note may top both of its neighbours
 STACCATO_MOST, STACCATISSIMO_MOST = 0.55, 0.45
@@ -70,6 +71,10 @@ def keep_dynamics(score: Score, texture: Texture, velocity: Floats) -> Floats:
             _keep_step(
                 notes.quarter, levels, velocity, before, between(mark.part, mark.quarter, mark.quarter + STEP_QUARTERS)
             )
+    for mark in score.dynamics:
+        rows = between(mark.part, mark.quarter, mark.quarter + STEP_QUARTERS)
+        rows = rows[(levels.marked[rows] >= FORTE) & (levels.swell[rows] >= 0) & texture.top[rows]]
+        velocity[rows] = np.maximum(velocity[rows], FORTE_LEAST)
     return _keep_accents(score, texture, levels, velocity)
 
 

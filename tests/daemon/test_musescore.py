@@ -21,7 +21,7 @@ def test_musescore_exports_into_the_installed_daemons_folder(watch, folder, muse
         if message.type == "note_on" and message.velocity:
             onsets_s.append(now_s), velocities.append(message.velocity)
     assert pitches(midi_of(score)) == PITCHES
-    assert min(velocities[8:12]) > max(velocities[:8]) and len(set(velocities)) > 2
+    assert min(velocities[8:]) > max(velocities[:8]) and len(set(velocities)) > 2
     assert 0.4 < np.median(np.diff(onsets_s)) < 0.65 and np.ptp(np.diff(onsets_s)) > 0.01
 
     sound, rate = soundfile.read(folder / "espressivo" / "Air in A minor.expressive.wav")
