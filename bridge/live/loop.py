@@ -15,6 +15,7 @@ from bridge.takes.sounding import Sounding
 
 POLL_S = 0.0005  # while someone plays: half the time that a cable takes for one note
 DROWSY_POLL_S = 0.02  # before the first note and after a silence, so that an idle daemon costs next to nothing
+DEAF_POLL_S = 0.1  # and with nothing connected: sooner than anyone goes from the patchbay to the keys
 UNUSED_POLL_S = 0.25  # with no logic to run
 DROWSY_AFTER_S = 30.0
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
@@ -28,6 +29,8 @@ class Duplex(Output, Protocol):
     def receive(self) -> list[bytes]: ...
 
     def mend(self) -> bool: ...
+
+    def is_deaf(self) -> bool: ...
 
 
 class Recorder:
@@ -123,7 +126,9 @@ class Loop:
                 return UNUSED_POLL_S
             due_s = self._catch_up(self._machine, self.now_s())
             now_s = self.now_s()
-            poll_s = POLL_S if now_s < self._active_s + DROWSY_AFTER_S else DROWSY_POLL_S
+            poll_s = POLL_S
+            if now_s >= self._active_s + DROWSY_AFTER_S:
+                poll_s = DEAF_POLL_S if self._ports and self._ports.is_deaf() else DROWSY_POLL_S
             return poll_s if due_s is None else min(max(due_s - now_s, 0.0), poll_s)
 
     def _listen(self, ports: Duplex) -> None:

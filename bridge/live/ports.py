@@ -117,6 +117,14 @@ class Ports:
     def outputs(self) -> list[str]:
         return [link.name for link in self._links if link.client and not link.receives]
 
+    def is_deaf(self) -> bool:
+        """Whether it is certain that nothing can come in just now."""
+        with _LOCK:
+            own = self._own_name(True)
+            return not self.inputs or (
+                self.inputs == [own] and bool(self._system and self._system.is_unpatched(own, "in"))
+            )
+
     def receive(self) -> list[bytes]:
         """The messages that have come, without waiting."""
         messages = []

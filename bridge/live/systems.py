@@ -32,7 +32,7 @@ class System:
         self._api = getattr(rtmidi, SYSTEMS[name])
         self.client("Espressivo", True).delete()  # raises if the system does not answer
         self._listers: dict[bool, Any] = {}  # made only when needed: JACK wakes each client in every cycle
-        self._unwatch = _watch_jack(self._lose) if name == "jack" else None
+        self._watch = _JackWatch(self._lose) if name == "jack" and _libjack() else None
 
     def client(self, name: str, receives: bool) -> Any:
         import rtmidi
@@ -52,9 +52,13 @@ class System:
     def close(self) -> None:
         while self._listers:
             self._listers.popitem()[1].delete()
-        if self._unwatch:
-            self._unwatch()
-            self._unwatch = None
+        if self._watch:
+            self._watch.close()
+            self._watch = None
+
+    def is_unpatched(self, client: str, port: str) -> bool:
+        """Whether it is certain that nothing is connected to a virtual port of ours. Only JACK can tell."""
+        return bool(self.alive and self._watch and self._watch.is_unpatched(client, port))
 
     def _lose(self) -> None:
         self.alive = False
@@ -91,7 +95,7 @@ def _libjack() -> Any:
 
     with suppress(OSError, AttributeError):
         library = ctypes.CDLL(_rtmidi.__file__)
-        library.jack_client_open.restype = ctypes.c_void_p
+        library.jack_client_open.restype = library.jack_port_by_name.restype = ctypes.c_void_p
         return library
     return None
 
@@ -102,19 +106,28 @@ def _silence_jack() -> None:
         jack.jack_set_error_function(jack.jack_get_version_string)
 
 
-def _watch_jack(on_loss: Callable[[], None]) -> Callable[[], None] | None:
-    """Call `on_loss` if the server stops, and return what ends the watch.
+class _JackWatch:
+    """A client without ports, which calls `on_loss` if the server stops.
 
-    RtMidi never notices: it goes on listing the dead server's ports, and then blocks for ever in a send.
+    RtMidi never notices that: it goes on listing the dead server's ports, and then blocks for ever in a send.
     """
-    jack = _libjack()
-    handle = jack and jack.jack_client_open(b"Espressivo", _JACK_NO_START_SERVER, None)
-    if not handle:
-        return None
-    client, callback = ctypes.c_void_p(handle), ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: on_loss())
-    jack.jack_on_shutdown(client, callback, None)
 
-    def unwatch(_keep_alive: object = callback) -> None:
-        jack.jack_client_close(client)
+    def __init__(self, on_loss: Callable[[], None]) -> None:
+        self._jack = _libjack()
+        self._client = ctypes.c_void_p(self._jack.jack_client_open(b"Espressivo", _JACK_NO_START_SERVER, None))
+        self._callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: on_loss())
+        if self._client:
+            self._jack.jack_on_shutdown(self._client, self._callback, None)
+        else:
+            on_loss()
 
-    return unwatch
+    def is_unpatched(self, client: str, port: str) -> bool:
+        """JACK renames the second client of one name, so if there is such a one, we cannot tell which is ours."""
+        own, twin = (
+            self._jack.jack_port_by_name(self._client, f"{name}:{port}".encode()) for name in (client, f"{client}-01")
+        )
+        return bool(own and not twin and not self._jack.jack_port_connected(ctypes.c_void_p(own)))
+
+    def close(self) -> None:
+        if self._client:
+            self._jack.jack_client_close(self._client)

@@ -24,6 +24,9 @@ class Wire:
         if self.looped:
             self.coming.append(bytes((data[0] & 0xF0 | 3,)) + data[1:])
 
+    def is_deaf(self):
+        return False
+
     def mend(self):
         lost, self.lost = self.lost, False
         return lost
