@@ -114,6 +114,7 @@ class _JackWatch:
 
     def __init__(self, on_loss: Callable[[], None]) -> None:
         self._jack = _libjack()
+        self._own: dict[str, int | None] = {}  # looked up once: a search reads JACK's whole table of ports
         self._client = ctypes.c_void_p(self._jack.jack_client_open(b"Espressivo", _JACK_NO_START_SERVER, None))
         self._callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: on_loss())
         if self._client:
@@ -123,10 +124,11 @@ class _JackWatch:
 
     def is_unpatched(self, client: str, port: str) -> bool:
         """JACK renames the second client of one name, so if there is such a one, we cannot tell which is ours."""
-        own, twin = (
-            self._jack.jack_port_by_name(self._client, f"{name}:{port}".encode()) for name in (client, f"{client}-01")
-        )
-        return bool(own and not twin and not self._jack.jack_port_connected(ctypes.c_void_p(own)))
+        if client not in self._own:
+            names = (f"{client}:{port}", f"{client}-01:{port}")
+            own, twin = (self._jack.jack_port_by_name(self._client, name.encode()) for name in names)
+            self._own[client] = None if twin else own
+        return bool(self._own[client] and not self._jack.jack_port_connected(ctypes.c_void_p(self._own[client])))
 
     def close(self) -> None:
         if self._client:
