@@ -45,11 +45,22 @@ def marked_encoding(data: bytes) -> str | None:
 
 def decode(data: bytes) -> str:
     """Text in its marked encoding, or UTF-8, or else Windows-1252, with Unix line ends."""
+    encoding = marked_encoding(data)
     try:
-        text = data.decode(marked_encoding(data) or "utf-8")
+        text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(encoding, errors="replace") if encoding else _mixed(data)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _mixed(data: bytes) -> str:
+    """A stray byte, pasted in from elsewhere, must not spoil the accents of a file that is otherwise UTF-8."""
+    sound = data.decode(errors="ignore")
+    strays, accents = len(data) - len(sound.encode()), len(sound) - len(sound.encode("ascii", errors="ignore"))
+    if accents < strays:
+        return data.decode("cp1252", errors="replace")
+    legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return data.decode(errors="surrogateescape").translate(legacy)
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:

@@ -14,6 +14,8 @@ from synth.errors import SynthError
 AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".caf", ".w64", ".au")
 UNREADABLE_SUFFIXES = (".m4a", ".aac", ".mp4", ".wma", ".webm", ".amr", ".mov")  # what phones record
 LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000  # below the telephone's, and the highest that converters offer
+LONGEST_RECORDING_S = 6 * 3600  # a few megabytes of FLAC can hold weeks of silence
+UNKNOWN_FRAMES = 2**62  # and more: what libsndfile reports for a stream that does not state its length
 LOUDEST_SAMPLE = 1e6  # some programs write 16-bit values into float files; past this, squares would overflow
 
 
@@ -97,7 +99,13 @@ def _opened(path: Path) -> Iterator[Any]:
             raise SynthError(
                 f"its sample rate, {sound.samplerate} Hz, is outside {LOWEST_RATE} to {HIGHEST_RATE}", path
             )
+        _check_length(sound.frames if sound.frames < UNKNOWN_FRAMES else 0, sound.samplerate, path)
         yield sound
+
+
+def _check_length(frames: int, rate: int, path: Path) -> None:
+    if frames > LONGEST_RECORDING_S * rate:
+        raise SynthError(f"the recording is longer than the limit of {LONGEST_RECORDING_S // 3600} hours", path)
 
 
 def _why_unreadable(path: Path) -> str:
@@ -122,6 +130,7 @@ def _decoded(sound: Any, frames: int, path: Path) -> Iterator[Block]:
         if not len(block):
             break
         done += len(block)
+        _check_length(done, sound.samplerate, path)
         if not -LOUDEST_SAMPLE <= block.min() <= block.max() <= LOUDEST_SAMPLE:  # also true of NaN
             block[~(np.abs(block) <= LOUDEST_SAMPLE)] = 0
         yield block

@@ -27,7 +27,7 @@ SETTINGS: dict[str, tuple[str, Value]] = {
 _HEADER = re.compile(r"espressivo\s+overrides\s+(\d{1,9})", re.IGNORECASE)
 _BY_ID = re.compile(r"note\s+(\S.*)", re.IGNORECASE)
 _BY_PLACE = re.compile(
-    r"(?:part\s+(\S.*?)[\s,]+)?bar\s+([^\s,]+)(?:[\s,]+beat\s+(\d{1,6}(?:\.\d{1,20}|/[1-9]\d{0,5})?))?", re.IGNORECASE
+    r"(?:part\s+(\S.*?)[\s,]+)?bar\s+([^\s,]+)(?:[\s,]+beat\s+(\d{1,6}(?:[.,]\d{1,20}|/[1-9]\d{0,5})?))?", re.IGNORECASE
 )
 
 
@@ -96,7 +96,7 @@ def _entry(number: int, content: str, comment: str) -> Entry:
         note = by_id[1]
     elif len(plain) < 200 and (by_place := _BY_PLACE.fullmatch(plain)):
         part, bar, beat = by_place.groups()
-        note = Place(bar, float(Fraction(beat)) if beat else None, part)
+        note = Place(bar, float(Fraction(beat.replace(",", "."))) if beat else None, part)
     else:
         raise ValueError('expected a line such as "bar 5 beat 3: stress" or "note n12: breath"')
     settings: dict[str, Value] = {}

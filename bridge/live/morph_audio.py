@@ -56,7 +56,7 @@ def play_steered(
             say(f"warning: MIDI cannot move the point: {error}")
         if osc_port is not None:
             try:
-                stack.callback(OscListener(osc_port, hear_osc).close)
+                stack.callback(OscListener(osc_port, hear_osc, say).close)
             except EspressivoError as error:
                 say(f"warning: {error}")
         playback = Playback(device)

@@ -72,7 +72,7 @@ class MorphPorts:
         self._steering.on_change = on_change or self._steering.on_change
         if osc_port is not None:
             try:
-                self._osc = OscListener(osc_port, self._hear_osc)
+                self._osc = OscListener(osc_port, self._hear_osc, self._warn)
             except EspressivoError as error:
                 self._warn(f"{error}; the point still moves by MIDI")
         if started:

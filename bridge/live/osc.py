@@ -3,10 +3,12 @@
 import socket
 import struct
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from bridge.errors import EspressivoError
+from bridge.live.guards import MAX_BURST, MAX_MESSAGES_PER_S
 
 LOOPBACK = "127.0.0.1"
 LARGEST_PACKET = 65_535
@@ -55,7 +57,7 @@ def _string(packet: bytes, at: int) -> tuple[str, int]:
 class OscListener:
     """Calls `handle` from a thread of its own. Port 0 takes any free one."""
 
-    def __init__(self, port: int, handle: Callable[[str, Arguments], None]) -> None:
+    def __init__(self, port: int, handle: Callable[[str, Arguments], None], say: Callable[[str], None]) -> None:
         self._socket, self._handle = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), handle
         try:
             self._socket.bind((LOOPBACK, port))
@@ -64,7 +66,8 @@ class OscListener:
             raise EspressivoError(f"OSC cannot listen on port {port}: {getattr(error, 'strerror', error)}") from error
         self._socket.settimeout(WAKE_S)
         self.port: int = self._socket.getsockname()[1]
-        self._closing = False
+        self._closing, self._warned, self._say = False, False, say
+        self._paid_s = 0.0  # when the messages so far would have been through, at the highest rate
         self._thread = threading.Thread(target=self._listen, name="osc", daemon=True)
         self._thread.start()
 
@@ -72,7 +75,18 @@ class OscListener:
         while not self._closing:
             with suppress(OSError, ValueError, struct.error):  # a timeout, or a packet that is not OSC
                 for address, arguments in messages(self._socket.recv(LARGEST_PACKET)):
+                    self._pace()
                     self._handle(address, arguments)
+
+    def _pace(self) -> None:
+        """A flood is read no faster than the limit, so that it cannot starve the playing. The system drops the rest."""
+        now_s = time.monotonic()
+        self._paid_s = max(self._paid_s, now_s - MAX_BURST / MAX_MESSAGES_PER_S) + 1 / MAX_MESSAGES_PER_S
+        if self._paid_s > now_s and not self._closing:
+            if not self._warned:
+                self._warned = True
+                self._say(f"OSC input is over the limit of {MAX_MESSAGES_PER_S:,} messages a second; some may be lost")
+            time.sleep(self._paid_s - now_s)
 
     def close(self) -> None:
         self._closing = True

@@ -17,6 +17,7 @@ from bridge.morph.space import DEFAULT_SPACE, Point
 TAKE_COLUMNS, LISTENER_COLUMNS = ("take", "performance", "intention", "file"), ("listener", "subject", "rater")
 LEAST_TAKES = 3  # two can differ along one axis only
 LEAST_JUDGEMENTS = 3  # likewise for the adjectives, over all listeners
+MOST_RATINGS = 1_000_000  # blank ones included; the paper has a few thousand
 BLANKS = ("", "-", "na", "n/a")
 
 Ratings = dict[str, dict[tuple[str, str], float]]  # by take, then by listener and adjective
@@ -34,6 +35,7 @@ def read_ratings(path: Path, aliases: Mapping[str, str]) -> Ratings:
     if top is None:
         raise EspressivoError("there is no header such as: listener, take, bright, heavy, soft", path)
     header, rows = rows[top].cells, [each for each in rows[top + 1 :] if each.cells != rows[top].cells]
+    _check_size(len(header) * len(rows), path)
     columns = [name.lower() if _is_wanted(name.lower(), index, rows) else "" for index, name in enumerate(header)]
     given: dict[str, dict[tuple[str, str], list[float]]] = defaultdict(lambda: defaultdict(list))
     seen: Counter[str] = Counter()
@@ -44,6 +46,11 @@ def read_ratings(path: Path, aliases: Mapping[str, str]) -> Ratings:
         for adjective, mark in marks.items():
             given[take][listener or str(seen[take]), adjective].append(mark)
     return {take: {key: fmean(marks) for key, marks in own.items()} for take, own in given.items()}
+
+
+def _check_size(cells: int, path: Path | None) -> None:
+    if cells > MOST_RATINGS:
+        raise EspressivoError(f"the table has room for more than the limit of {MOST_RATINGS:,} ratings", path)
 
 
 def _is_wanted(name: str, index: int, rows: list[Row]) -> bool:
@@ -74,6 +81,7 @@ def factor_points(ratings: Ratings, path: Path | None = None) -> Factors:
     names, keys = list(ratings), sorted({key for own in ratings.values() for key in own})
     if len(names) < LEAST_TAKES or len(keys) < LEAST_JUDGEMENTS:
         raise EspressivoError(f"factors need {LEAST_TAKES} takes, each rated {LEAST_JUDGEMENTS} times or more", path)
+    _check_size(len(names) * len(keys), path)
     table = np.array([[ratings[name].get(key, np.nan) for name in names] for key in keys])
     # A listener who is generous with one adjective would otherwise be the first factor.
     table = np.nan_to_num(table - np.nanmean(table, axis=1, keepdims=True))

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from itertools import accumulate
 from typing import NamedTuple
 
 from bridge.score.values import number
@@ -11,6 +12,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 
 # A spreadsheet's errors, such as #N/A and #REF!, are not comments: the row must be refused, not dropped.
 _COMMENT = re.compile(r'(^|(?<=[\s,;|]))"?#(?!N/[AV]\b|[A-Z/0]+[!?]).*')
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|"")*+"(?![^,;\t\n])')
+_BREAK = "\r"  # stands for a line break within a cell
 
 
 class Row(NamedTuple):
@@ -25,7 +28,9 @@ class Row(NamedTuple):
 def read_rows(text: str) -> list[Row]:
     """The rows that hold something. A cell that starts with # makes the rest of its line a comment."""
     text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
-    lines = [(count, _COMMENT.sub("", line)) for count, line in enumerate(text.split("\n"), 1)]
+    rows = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", _BREAK), text.replace("\r\n", "\n")).split("\n")
+    counts = accumulate((1 + row.count(_BREAK) for row in rows), initial=1)
+    lines = [(count, _COMMENT.sub("", row.replace(_BREAK, " "))) for count, row in zip(counts, rows, strict=False)]
     lines = [(count, line) for count, line in lines if line.strip(' \t,;|"') and not re.match(r'"?sep=', line)]
     separator = _separator([line for _, line in lines])
     return [Row(count, _cells(line, separator)) for count, line in lines]

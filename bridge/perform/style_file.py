@@ -7,7 +7,6 @@ size that the file claims is believed.
 import io
 import math
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,29 +18,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bridge.archives import opened_archive, unpacked
 from bridge.errors import EspressivoError
 from bridge.files import read_bytes, write_atomically
 from bridge.interpret.model import Interpretation
-from bridge.limits import MAX_UNPACKED_BYTES
 from bridge.perform.expression import Expression
 from bridge.score.model import Score
 
 FORMAT, VERSION = "espressivo-style", 1
 LEARNERS = ("concert", "svm-hmm")
 SHIPPED_SVM_HMM = Path(__file__).with_name("svm_hmm") / "clementi.npz"
-MAX_ARRAYS = 4096  # the concert style has a few hundred
 _HEADER = ("format", "version", "learner")
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    ValueError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    TypeError,
-    TokenError,
-    SyntaxError,
-)
+_DAMAGE = (TypeError, TokenError, SyntaxError)  # what NumPy raises for an array's header, besides ValueError
 
 Arrays = Mapping[str, NDArray[Any]]
 Style = Callable[[Score, Interpretation], Expression]
@@ -89,17 +77,9 @@ def is_style_file(path: Path) -> bool:
 
 
 def _unpack(data: bytes, path: Path) -> dict[str, NDArray[Any]]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
-        if len(members) > MAX_ARRAYS or sum(each.file_size for each in members) > MAX_UNPACKED_BYTES:
-            raise EspressivoError(f"the style unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB", path)
-        arrays = {}
-        for member in members:
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise ValueError("it is packed in an unknown way")
-            with archive.open(member) as stream:
-                arrays[member.filename.removesuffix(".npy")] = _array(io.BytesIO(stream.read(member.file_size)))
-        return arrays
+    with opened_archive(data, path) as archive:
+        names = {name for name in archive.namelist() if name.endswith(".npy")}
+        return {name.removesuffix(".npy"): _array(io.BytesIO(unpacked(archive, name))) for name in sorted(names)}
 
 
 def _array(stream: io.BytesIO) -> NDArray[Any]:

@@ -1,12 +1,14 @@
 """Which files of a folder are scores to render, and what their outputs are called."""
 
+import io
 import os
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from bridge.files import decode
+from bridge.files import decode, read_bytes
+from bridge.limits import MAX_MIDI_BYTES
 from bridge.score.foreign import MIDI_SUFFIXES, MUSESCORE_SUFFIXES
 from bridge.score.musescore import find_musescores
 from bridge.score.read import SCORE_SUFFIXES
@@ -115,7 +117,7 @@ def is_take(file: Path) -> bool:
     import mido
 
     try:
-        midi = mido.MidiFile(file, clip=True)
+        midi = mido.MidiFile(file=io.BytesIO(read_bytes(file, MAX_MIDI_BYTES)), clip=True)
     except Exception:  # the reader will say what is wrong with it
         return False
     on_grid = []

@@ -11,6 +11,7 @@ from typing import Any
 
 from bridge.errors import EspressivoError
 from bridge.files import read_text
+from bridge.limits import MAX_NESTING
 from bridge.render.options import Options
 from bridge.render.setting_values import OTHER_SETTINGS, checked_values
 
@@ -111,10 +112,15 @@ def read_settings(path: Path) -> SettingsFile:
 
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    too_deep = f"the settings are nested deeper than the limit of {MAX_NESTING}"
+    for number, line in enumerate(text.split("\n"), 1):
+        # tomllib needs memory by the square of a dotted name's length.
+        if not line.lstrip().startswith("#") and max(map(line.count, ".[{")) > MAX_NESTING:
+            raise EspressivoError(too_deep, path, f"line {number}")
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise EspressivoError("the settings are nested too deeply", path) from None
+        raise EspressivoError(too_deep, path) from None
     except ValueError as error:
         lines = text.rstrip("\n").split("\n")
         found = re.search(r"\(at line (\d+)", str(error))

@@ -1,9 +1,7 @@
 """A MusicXML file as the user's own tree, partwise or timewise, with an id for every note."""
 
-import io
 import re
 import zipfile
-import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,14 +9,15 @@ from typing import TypeAlias
 
 from lxml import etree
 
+from bridge.archives import opened_archive, unpacked
 from bridge.errors import EspressivoError, NotAScoreError
 from bridge.files import decode, marked_encoding, read_bytes
-from bridge.limits import MAX_NESTING, MAX_UNPACKED_BYTES
+from bridge.limits import MAX_ELEMENTS, MAX_NESTING, MAX_PARTS, MAX_VOICE_BARS
 
 Element: TypeAlias = etree._Element
 ROOTS = ("score-partwise", "score-timewise")
 _DECLARATION = re.compile(r"^\s*<\?xml[^>]*\?>")
-_FIRST_TAG = re.compile(r"<!--.*?-->|<([A-Za-z_][\w.:-]*)", re.DOTALL)
+_FIRST_TAG = re.compile(r"<!--.*?(?:-->|$)|<([A-Za-z_][\w.:-]*)", re.DOTALL)
 _CUT_SHORT = re.compile(r"Premature end|Couldn't find end|not terminated|not finished")
 
 
@@ -82,7 +81,8 @@ def load_document(path: Path) -> Document:
 def parse_document(data: bytes, path: Path) -> Document:
     """MusicXML from memory; `path` names it in messages."""
     if data.startswith(b"PK"):
-        data = _unzip(data, path)
+        with opened_archive(data, path) as archive:
+            data = unpacked(archive, _score_name(archive, path))
     if not data.strip():
         raise EspressivoError("the file is empty", path)
     first_tag = next((tag for tag in _FIRST_TAG.findall(decode(data[:65536])) if tag), None)
@@ -91,7 +91,28 @@ def parse_document(data: bytes, path: Path) -> Document:
     root = parse_xml(data, path)
     if root.tag not in ROOTS:
         raise NotAScoreError(f"this is not a MusicXML score: it starts with <{root.tag!s}>", path)
+    if root.tag == "score-timewise":  # `Document.parts` fills in every bar that a part leaves out
+        check_breadth(len({part.get("id") for part in root.iter("part")}), len(root.findall("measure")), path)
     return Document(path, root)
+
+
+def check_breadth(parts: int, bars: int, path: Path) -> None:
+    if parts > MAX_PARTS:
+        raise EspressivoError(f"the score has more than the limit of {MAX_PARTS} parts", path)
+    check_voice_bars(parts, bars, path)
+
+
+def check_voice_bars(voices: int, bars: int, path: Path) -> None:
+    if voices * bars > MAX_VOICE_BARS:
+        cause = f"{voices:,} voices of {bars:,} bars each are more than the limit of {MAX_VOICE_BARS:,} bars in all"
+        raise EspressivoError(cause, path)
+
+
+def within_element_limit(data: bytes, path: Path) -> bytes:
+    """Counts without parsing: as a tree, tiny elements take forty times their size in the file."""
+    if len(data) > MAX_ELEMENTS and sum(map(data.count, (b"<", b"=", b"&"))) - data.count(b"</") > MAX_ELEMENTS:
+        raise EspressivoError(f"it has more than the limit of {MAX_ELEMENTS:,} XML elements and attributes", path)
+    return data
 
 
 def parse_xml(data: bytes, path: Path) -> Element:
@@ -101,45 +122,29 @@ def parse_xml(data: bytes, path: Path) -> Element:
     try:
         if not marked_encoding(data) and b"utf-16" not in data[:64].lower():
             try:
-                return etree.fromstring(data.lstrip(), parser)
+                return etree.fromstring(within_element_limit(data.lstrip(), path), parser)
             except etree.XMLSyntaxError as error:
                 if not re.search("encoding|UTF-?8", str(error), re.IGNORECASE):
                     raise
         # Editors re-encode a file and leave its declaration as it was, so the bytes are believed instead.
-        return etree.fromstring(_DECLARATION.sub("", decode(data)).encode(), parser)
+        return etree.fromstring(within_element_limit(_DECLARATION.sub("", decode(data)).encode(), path), parser)
     except etree.XMLSyntaxError as error:
         detail = re.sub(r",? line \d+, column \d+$", "", error.msg or "").strip()
         if _CUT_SHORT.search(detail) or (b"<" in data and not data.rstrip(b"\0 \t\r\n").endswith(b">")):
             cause = "the file is cut short; save or export it again"
         elif "Excessive depth" in detail:
             cause = f"elements are nested deeper than the limit of {MAX_NESTING}"
+        elif re.search("amplification|entity reference loop", detail):
+            cause = "its entities expand past the limit of a few times the file's size"
         else:
             cause = f"this is not well-formed XML ({detail})"
         raise EspressivoError(cause, path, f"line {error.lineno}") from error
 
 
-def _unzip(data: bytes, path: Path) -> bytes:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            return _unpack(archive, _score_name(archive, path), path)
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError) as error:
-        raise EspressivoError(f"the compressed file is damaged or cut short ({error})", path) from error
-
-
-def _unpack(archive: zipfile.ZipFile, name: str, path: Path) -> bytes:
-    entry = archive.getinfo(name)
-    if entry.file_size > MAX_UNPACKED_BYTES:
-        raise EspressivoError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB", path, name)
-    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise EspressivoError("it is compressed by a method that MusicXML does not allow", path, name)
-    with archive.open(entry) as file:
-        return file.read(entry.file_size)
-
-
 def _score_name(archive: zipfile.ZipFile, path: Path) -> str:
-    names = archive.namelist()
+    names = dict.fromkeys(archive.namelist())
     if "META-INF/container.xml" in names:
-        container = parse_xml(_unpack(archive, "META-INF/container.xml", path), path)
+        container = parse_xml(unpacked(archive, "META-INF/container.xml"), path)
         for rootfile in container.iter("{*}rootfile"):
             if (name := rootfile.get("full-path", "")) in names:
                 return name

@@ -32,7 +32,7 @@ def convert(path: Path) -> Document:
 def _text_score(path: Path) -> Document:
     from bridge.score.programs import converted
 
-    tunes = len(re.findall(r"^\s*X:", read_text(path), re.MULTILINE))
+    tunes = len(re.findall(r"^[ \t]*X:", read_text(path), re.MULTILINE))
     # -P keeps a folder that happens to be called "bridge" or "music21" from being imported.
     program = (sys.executable, "-P", "-m", "bridge.score.text_scores")
     document = parse_document(converted("music21", path, ".musicxml", lambda *files: (*program, *files)), path)

@@ -14,10 +14,10 @@ import numpy as np
 from bridge.columns import Floats, Ints
 from bridge.errors import EspressivoError
 from bridge.files import decode, read_bytes
-from bridge.limits import MAX_PLAYED_BARS, MAX_QUARTERS
-from bridge.score.document import Element
+from bridge.limits import MAX_MIDI_BYTES, MAX_PLAYED_BARS, MAX_QUARTERS
+from bridge.score.document import Element, check_breadth
 from bridge.score.note_values import DIVISIONS, fifths_of
-from bridge.score.transcribe import MIDI_SOURCE, Measure, Staff, Tone, direction, transcribe
+from bridge.score.transcribe import MIDI_SOURCE, Measure, Staff, Tone, check_note_count, direction, transcribe
 from bridge.score.tree import blank_tempo, element
 
 DRUM_CHANNEL, VOLUME, PAN, SUSTAIN = 9, 7, 10, 64
@@ -49,13 +49,15 @@ class _Song:
 
 def midi_notation(path: Path, data: bytes | None = None) -> Element:
     """MusicXML for the MIDI file at `path`, or for `data` that was made from it."""
-    file = _open(read_bytes(path) if data is None else data, path)
+    file = _open(read_bytes(path, MAX_MIDI_BYTES) if data is None else data, path)
     song = _Song()
     for number, track in enumerate(file.tracks):
         _read_track(song, number, track, DIVISIONS / file.ticks_per_beat)
     lines = {place: line for place, line in sorted(song.lines.items()) if line.notes}
     if not lines:
         raise EspressivoError("the MIDI file has no notes", path)
+    check_breadth(len(lines), 1, path)
+    check_note_count(sum(len(line.notes) for line in lines.values()), path)
     if max(note[1] for line in lines.values() for note in line.notes) > MAX_QUARTERS * DIVISIONS:
         raise EspressivoError(f"the score is longer than the limit of {MAX_QUARTERS:,} quarter notes", path)
     staves = [_staff(song, f"P{index}", place, line) for index, (place, line) in enumerate(lines.items(), 1)]
@@ -63,7 +65,7 @@ def midi_notation(path: Path, data: bytes | None = None) -> Element:
     staves[0].signs += [(tick, blank_tempo(rate, " ")) for tick, rate in song.tempos.items() if tick < end]
     conductor = len(file.tracks) == 1 or all(track for track, _, _ in lines)
     title = (song.names.get(0) if conductor else "") or path.stem
-    return transcribe(title, MIDI_SOURCE, staves, _measures(song.metres, end, path))
+    return transcribe(title, MIDI_SOURCE, staves, _measures(song.metres, end, path), path)
 
 
 def _open(data: bytes, path: Path) -> mido.MidiFile:

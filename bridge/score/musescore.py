@@ -1,18 +1,17 @@
 """Finding the user's MuseScore 3 or 4, and converting with it."""
 
-import io
 import os
 import re
 import shutil
 import sys
-import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from bridge.archives import opened_archive, unpacked
 from bridge.errors import EspressivoError
 from bridge.files import read_bytes
+from bridge.score.document import within_element_limit
 from bridge.score.programs import converted
 
 VARIABLE = "ESPRESSIVO_MUSESCORE"
@@ -83,15 +82,14 @@ def _saved_by(path: Path) -> int:
     """The major version of the file's format. Refuses a damaged file, which MuseScore may export as an empty score."""
     data = read_bytes(path)
     if data.startswith(b"PK"):
-        try:
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                names = [name for name in archive.namelist() if name.endswith(".mscx")]
-                with archive.open(min(names, key=lambda name: name.count("/"))) as file:
-                    data = file.read(4096)
-        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError) as error:
-            raise EspressivoError("the file is damaged or cut short; save it again", path) from error
+        with opened_archive(data, path) as archive:
+            names = [name for name in archive.namelist() if name.endswith(".mscx")]
+            if not names:
+                raise EspressivoError("the compressed file holds no MuseScore score", path)
+            data = unpacked(archive, min(names, key=lambda name: name.count("/")))
     elif b"<museScore" in data[:4096] and b"</museScore>" not in data[-4096:]:
         raise EspressivoError("the file is cut short; save it again", path)
+    within_element_limit(data, path)
     if match := re.search(rb'<museScore version="(\d{1,3})', data[:4096]):
         return int(match[1])
     raise EspressivoError("this is not a MuseScore file" if data else "the file is empty", path)

@@ -8,7 +8,7 @@ from bridge.limits import MAX_PLAYED_BARS, MAX_PLAYED_NOTES, MAX_QUARTERS
 from bridge.score import spans, tempo
 from bridge.score.annotations import take_annotations
 from bridge.score.attributes import common_ticks
-from bridge.score.document import Document, bar_attribute, load_document
+from bridge.score.document import Document, bar_attribute, check_breadth, check_voice_bars, load_document
 from bridge.score.doubling import drop_doubles
 from bridge.score.foreign import FOREIGN_SUFFIXES, convert
 from bridge.score.instruments import PartSounds
@@ -44,6 +44,9 @@ def _read(document: Document) -> Score:
     longest = max((bars for _, bars in document.parts), key=len, default=[])
     if not longest:
         raise EspressivoError("the score has no bars", document.path)
+    if len(longest) > MAX_PLAYED_BARS:
+        raise EspressivoError(f"the score is longer than the limit of {MAX_PLAYED_BARS:,} bars", document.path)
+    check_breadth(len(document.parts), len(longest), document.path)
     warnings = Warnings([bar_attribute(bar, "number") or str(index) for index, bar in enumerate(longest, 1)])
     posts = [Signposts() for _ in longest]
     ticks = common_ticks(document.root)
@@ -102,6 +105,8 @@ def _timeline(
         raise EspressivoError(
             f"with its repeats, the score has more than the limit of {MAX_PLAYED_NOTES:,} notes", path
         )
+    voices = sum(len({(note.staff, note.voice) for bar in bars for note in bar.notes}) or 1 for bars in written)
+    check_voice_bars(voices, len(order), path)
     timeline = lay_out(written, posts, order or [0], ticks, warnings)
     if timeline.end > MAX_QUARTERS * ticks:
         raise EspressivoError(f"the score is longer than the limit of {MAX_QUARTERS:,} quarter notes", path)

@@ -1,9 +1,10 @@
 """The segments of a Rosegarden project as notation. `rosegarden --convert` would lose its slurs, dynamics and signs."""
 
 import re
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from bridge.limits import MAX_PLAYED_BARS, MAX_PLAYED_NOTES
 from bridge.score.document import Element
 from bridge.score.note_values import fifths_of
 from bridge.score.rosegarden_project import Project, Track
-from bridge.score.transcribe import Measure, Staff, Tone, direction, transcribe
+from bridge.score.transcribe import Measure, Staff, Tone, check_note_count, direction, transcribe
 from bridge.score.tree import element
 from bridge.score.values import whole
 
@@ -49,7 +50,15 @@ def needs_rosegarden(project: Project) -> str | None:
 
 def project_notation(project: Project, path: Path) -> Element:
     """MusicXML as Rosegarden would export it, so without tempo or instruments. Repeating segments are written out."""
-    played = {track: list(_track_events(project, track, path)) for track in project.tracks if not track.silent}
+    segments = defaultdict(list)
+    for segment in project.root.xpath("segment[not(@triggerid)]"):
+        segments[segment.get("track")].append(segment)
+    played, room = {}, MAX_PLAYED_NOTES
+    for track in (track for track in project.tracks if not track.silent):
+        played[track] = list(islice(_track_events(project, track, segments[track.id], path), room + 1))
+        if (room := room - len(played[track])) < 0:
+            raise _too_many_repeats(track, path)
+    check_note_count(sum(event.kind == "note" for events in played.values() for event in events), path)
     staves = [_staff(track, events) for track, events in played.items()]
     tones = [tone for staff in staves for tone in staff.tones]
     if not tones:
@@ -64,11 +73,14 @@ def project_notation(project: Project, path: Path) -> Element:
         measures.append(Measure(index + 1, max(tick, start), project.bar(index + 1)[0], beats, beat_type))
     title = project.root.find("composition/metadata/property[@name='title']")
     name = path.stem if title is None else title.get("value", path.stem)
-    return transcribe(name, "Rosegarden project", [staff for staff in staves if staff.tones], measures)
+    return transcribe(name, "Rosegarden project", [staff for staff in staves if staff.tones], measures, path)
 
 
-def _track_events(project: Project, track: Track, path: Path) -> Iterator[_Event]:
-    segments = project.root.xpath("segment[@track=$track and not(@triggerid)]", track=track.id)
+def _too_many_repeats(track: Track, path: Path) -> EspressivoError:
+    return EspressivoError(f"it repeats to more than the limit of {MAX_PLAYED_NOTES:,} notes", path, track.label)
+
+
+def _track_events(project: Project, track: Track, segments: list[Element], path: Path) -> Iterator[_Event]:
     starts = sorted(whole(segment.get("start"), 0) for segment in segments)
     for segment in segments:
         events = list(_events(segment))
@@ -77,12 +89,13 @@ def _track_events(project: Project, track: Track, path: Path) -> Iterator[_Event
         until = end
         if segment.get("repeat") == "true":
             # It repeats up to the next segment of its track, or to the end of the composition.
-            until = max(end, next((other for other in starts if other > start), project.end))
+            later = bisect_right(starts, start)
+            until = max(end, starts[later] if later < len(starts) else project.end)
         shifts = range(0, until - start, max(end - start, 1))
         if len(shifts) * max(len(events), 1) > MAX_PLAYED_NOTES:
-            raise EspressivoError(f"it repeats to more than the limit of {MAX_PLAYED_NOTES:,} notes", path, track.label)
+            raise _too_many_repeats(track, path)
         delay, transpose = whole(segment.get("delay"), 0), segment.get("transpose", "0")
-        for shift in shifts:
+        for shift in shifts if any(event.tick < end for event in events) else ():
             stop = min(end, until - shift)
             for tick, ticks, kind, properties in events:
                 if tick < stop:

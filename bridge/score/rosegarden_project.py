@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from bridge.archives import check_unpacked_size
 from bridge.errors import EspressivoError
 from bridge.files import read_bytes
-from bridge.limits import MAX_UNPACKED_BYTES
+from bridge.limits import MAX_QUARTERS, MAX_UNPACKED_BYTES
 from bridge.score.document import Element, parse_xml
 from bridge.score.values import number, whole
 
@@ -104,13 +105,14 @@ def load_project(path: Path) -> Project:
                 data = file.read(MAX_UNPACKED_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise EspressivoError("the project is damaged or cut short; save it again", path) from error
-        if len(data) > MAX_UNPACKED_BYTES:
-            raise EspressivoError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB", path)
+        check_unpacked_size(len(data), path)
     if b"<rosegarden-data" not in data[:4096]:
         raise EspressivoError("this is not a Rosegarden project" if data else "the file is empty", path)
     root = parse_xml(data, path)
     if root.find("composition") is None:
         raise EspressivoError("the project holds no composition", path)
+    if any(abs(whole(mark.get("time"), 0)) > MAX_QUARTERS * TICKS_PER_QUARTER for mark in root.iter("tempo")):
+        raise EspressivoError(f"a tempo stands past the limit of {MAX_QUARTERS:,} quarter notes", path)
     return Project(root)
 
 

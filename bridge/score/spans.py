@@ -54,40 +54,38 @@ def hairpins(timeline: Timeline) -> tuple[Hairpin, ...]:
     found = set()
     for part, signs in _by_part(timeline.of(Kind.WEDGE, Kind.SWELL, Kind.DYNAMIC, Kind.DASHES_STOP)).items():
         spans = _wedges([sign for sign in signs if sign.kind is Kind.WEDGE], timeline)
-        for index, sign in enumerate(signs):
-            if sign.kind is Kind.SWELL:
-                spans.append((sign.tick, _swell_end(signs, index, timeline), sign.value))
+        swells = {(sign.tick, sign.value) for sign in signs if sign.kind is Kind.SWELL}
+        spans += [(tick, _swell_end(signs, tick, way, timeline), way) for tick, way in swells]
         found |= {Hairpin(timeline.quarter(a), timeline.quarter(b), part, way) for a, b, way in spans if b > a}
     return tuple(sorted(found, key=lambda pin: (pin.quarter, pin.part, pin.end, pin.direction)))
 
 
 def _wedges(signs: list[Sign], timeline: Timeline) -> list[tuple[int, int, int]]:
     spans = []
-    opened: dict[tuple[str, int], Sign] = {}
+    opened: dict[str, dict[int, Sign]] = defaultdict(dict)  # by number and staff
     for sign in sorted(signs, key=lambda sign: (sign.tick, sign.value[1] != 0)):
         number, direction = sign.value
-        key = (number, sign.staff)
-        if not direction and key not in opened:
-            key = next((other for other in opened if other[0] == number), key)
-        if first := opened.pop(key, None):
+        staves = opened[number]
+        staff = sign.staff if direction or sign.staff in staves else next(iter(staves), sign.staff)
+        if first := staves.pop(staff, None):
             end = min(sign.tick, timeline.bars_later(first.tick, 1)) if direction else sign.tick
             spans.append((first.tick, min(end, timeline.next_jump(first.tick)), first.value[1]))
         if direction:
-            opened[key] = sign
-    return spans + [(first.tick, timeline.bars_later(first.tick, 1), first.value[1]) for first in opened.values()]
+            staves[staff] = sign
+    unclosed = (first for staves in opened.values() for first in staves.values())
+    return spans + [(first.tick, timeline.bars_later(first.tick, 1), first.value[1]) for first in unclosed]
 
 
-def _swell_end(signs: list[Sign], index: int, timeline: Timeline) -> int:
-    swell = signs[index]
-    limit = timeline.next_jump(swell.tick)
-    reach = min(timeline.bars_later(swell.tick, SWELL_REACH_BARS), limit)
-    for later in range(index + 1, len(signs)):
+def _swell_end(signs: list[Sign], tick: int, direction: int, timeline: Timeline) -> int:
+    limit = timeline.next_jump(tick)
+    reach = min(timeline.bars_later(tick, SWELL_REACH_BARS), limit)
+    for later in range(bisect_right(signs, tick, key=lambda sign: sign.tick), len(signs)):
         sign = signs[later]
         if sign.tick > reach:
             break
-        if sign.tick > swell.tick and (sign.kind is not Kind.WEDGE or sign.value[1] == -swell.value):
+        if sign.kind is not Kind.WEDGE or sign.value[1] == -direction:
             return sign.tick
-    return min(timeline.bars_later(swell.tick, SWELL_BARS), limit)
+    return min(timeline.bars_later(tick, SWELL_BARS), limit)
 
 
 def pedals(timeline: Timeline) -> tuple[PedalMark, ...]:

@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 from bridge.files import read_text
+from bridge.limits import MAX_PLAYED_BARS
 
 ABC_SUFFIX = ".abc"
 
@@ -20,8 +21,11 @@ def from_abc(text: str) -> bytes:
 
     # One score must not pull in other files.
     text = re.sub(r"(%%|I:)abc-include.*", "%", text)
-    if not re.search(r"^\s*K:", text, re.MULTILINE):
+    if not re.search(r"^[ \t]*K:", text, re.MULTILINE):
         raise ValueError("it is not ABC: there is no K: line")
+    music = re.sub(r'^[A-Za-z]:.*|%.*|"[^"\n]*"', "", text, flags=re.MULTILINE)
+    if any(int(bars) > MAX_PLAYED_BARS for bars in re.findall(r"[XZ](\d{1,99})", music)):
+        raise ValueError(f"a rest is longer than the limit of {MAX_PLAYED_BARS:,} bars")
     try:
         tunes = abc2xml.getXmlDocs(text, rOpt=True)
     except Exception as error:

@@ -4,11 +4,14 @@ from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 from lxml import etree
 
-from bridge.score.document import Element
+from bridge.errors import EspressivoError
+from bridge.limits import MAX_TRANSCRIBED_NOTES
+from bridge.score.document import Element, check_breadth
 from bridge.score.note_values import DIVISIONS, Value, spelled, tied_values
 from bridge.score.tree import element
 from bridge.score.values import SEMITONES
@@ -64,8 +67,9 @@ def direction(content: Element, sound: Element | None = None) -> Element:
     return element("direction", element("direction-type", content), sound, placement="below" if below else "above")
 
 
-def transcribe(title: str, source: str, staves: list[Staff], measures: list[Measure]) -> Element:
+def transcribe(title: str, source: str, staves: list[Staff], measures: list[Measure], path: Path) -> Element:
     """A score with a part for each staff. `source` is stated as the software that it came from."""
+    _check_size(staves, measures, path)
     root = element(
         "score-partwise",
         element("work", element("work-title", title)),
@@ -76,6 +80,24 @@ def transcribe(title: str, source: str, staves: list[Staff], measures: list[Meas
     )
     etree.indent(root, " ")  # MuseScore 3 misreads ornaments that no white space follows
     return root
+
+
+def check_note_count(notes: int, path: Path) -> None:
+    if notes > MAX_TRANSCRIBED_NOTES:
+        raise EspressivoError(f"written out, it has more than the limit of {MAX_TRANSCRIBED_NOTES:,} notes", path)
+
+
+def _check_size(staves: list[Staff], measures: list[Measure], path: Path) -> None:
+    """A held note is written again in each bar, and an empty bar takes a rest."""
+    check_breadth(len(staves), len(measures), path)
+    starts = [measure.start for measure in measures]
+    tones = [tone for staff in staves for tone in staff.tones]
+    ties = sum(
+        bisect_right(starts, tone.tick + tone.ticks - 1) - bisect_right(starts, tone.tick)
+        for tone in tones
+        if tone.ticks
+    )
+    check_note_count(max(len(tones) + ties, len(staves) * len(measures)), path)
 
 
 def _declaration(staff: Staff) -> Element:

@@ -13,10 +13,9 @@ import numpy as np
 from bridge.columns import Floats, Ints
 from bridge.errors import EspressivoError
 from bridge.files import write_atomically
-from bridge.limits import MAX_DURATION_S, MAX_PLAYED_NOTES
+from bridge.limits import MAX_DURATION_S
 from bridge.takes.events import Event
 
-MAX_MESSAGES = 8 * MAX_PLAYED_NOTES  # a recorded piano sends about five for each note, with its pedals
 META, SYSEX, ESCAPE, SET_TEMPO, END_OF_TRACK = 0xFF, 0xF0, 0xF7, 0x51, 0x2F
 DEFAULT_QUARTER_US = 500_000
 WRITTEN_TICKS_PER_QUARTER = 5000  # a tenth of a millisecond at the default tempo
@@ -40,8 +39,6 @@ def parse_midi(data: bytes, path: Path) -> tuple[list[Event], list[int]]:
         except (_DamagedError, IndexError) as error:
             cause = error if isinstance(error, _DamagedError) else "it ends within a message"
             raise EspressivoError(f"the MIDI file is damaged: {cause}", path, f"track {number + 1}") from error
-        if len(messages) > MAX_MESSAGES:
-            raise EspressivoError(f"the file has more than the limit of {MAX_MESSAGES:,} messages", path)
         tracks += [number] * (len(messages) - len(tracks))
     order = np.argsort(ticks, kind="stable").tolist()
     times_s = _seconds(np.array(ticks, np.int64), division, tempos).tolist()
@@ -78,7 +75,7 @@ def _track_chunks(data: bytes, start: int, count: int, path: Path) -> Iterator[b
 
 def _read_track(data: bytes, ticks: list[int], messages: list[bytes], tempos: dict[int, int]) -> None:
     at = tick = running = 0
-    while at < len(data) and len(messages) <= MAX_MESSAGES:
+    while at < len(data):
         delta, at = _number(data, at)
         tick += delta
         if (status := data[at]) >= 0x80:

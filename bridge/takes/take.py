@@ -9,7 +9,7 @@ import numpy as np
 from bridge.columns import Floats, Ints, Table
 from bridge.errors import EspressivoError
 from bridge.files import read_bytes
-from bridge.limits import MAX_PLAYED_NOTES
+from bridge.limits import MAX_MIDI_BYTES, MAX_PLAYED_NOTES
 from bridge.takes.events import Event
 from bridge.takes.midi_file import parse_midi
 
@@ -50,7 +50,7 @@ class Take:
 
 def read_take(path: Path, allow_empty: bool = False) -> Take:
     """The take in a MIDI file. Times are the file's own: silence at the start is kept."""
-    events, tracks = parse_midi(read_bytes(path), path)
+    events, tracks = parse_midi(read_bytes(path, MAX_MIDI_BYTES), path)
     take = take_of_events(events, path, tracks)
     if len(take.notes) > MAX_PLAYED_NOTES:
         raise EspressivoError(f"the take has more than the limit of {MAX_PLAYED_NOTES:,} notes", path)

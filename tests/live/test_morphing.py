@@ -73,11 +73,11 @@ def test_what_each_address_does(name, arguments, point):
 
 def test_the_listener_is_on_loopback_and_outlives_bad_packets():
     heard = []
-    listener = OscListener(0, lambda *message: heard.append(message))
+    listener = OscListener(0, lambda *message: heard.append(message), pytest.fail)
     try:
         assert listener._socket.getsockname()[0] == "127.0.0.1"
         with pytest.raises(EspressivoError, match=f"port {listener.port}"):
-            OscListener(listener.port, print)
+            OscListener(listener.port, print, print)
         send(listener.port, b"", b"\xff\xfe\0", XY[:-2], b"#bundle\0" + bytes(10), XY)
         deadline = time.monotonic() + 30
         while not heard and time.monotonic() < deadline:

@@ -69,7 +69,7 @@ def test_claimed_sizes_are_not_believed(tmp_path, monkeypatch):
         archive.writestr("knots.npy", header.getvalue() + bytes(8))
     with pytest.raises(EspressivoError, match="not what it claims"):
         load_style(path)
-    monkeypatch.setattr("bridge.perform.style_file.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("bridge.archives.MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(EspressivoError, match="unpacks to more than"):
         load_style(SAMPLE)
 

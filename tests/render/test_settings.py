@@ -89,7 +89,7 @@ def test_only_files_are_looked_for_beside_the_settings(tmp_path, written, value)
         ("[scores.song.mxl]\nmpe = true", "with the quotes"),
         ("[scores.My song]", "put the name between quotes"),
         ("[[scores]]\nmpe = true", "a heading of its own"),
-        ("a = " + "[" * 5000, "nested too deeply"),
+        ("a = " + "[" * 5000, "nested deeper than the limit"),
     ],
     ids=lambda text: text[:20],
 )
