@@ -7,9 +7,29 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bridge.cli import solo_options as shared
-from bridge.cli.options import performance_flags
+from bridge.cli.options import (
+    FILE,
+    Number,
+    device_flag,
+    from_bar_flag,
+    given,
+    performance_flags,
+    score_argument,
+    soundfont_flag,
+)
 from bridge.cli.port_options import port_flags
+from bridge.cli.solo_options import (
+    clock_flag,
+    input_device_flag,
+    keep_flag,
+    latency_flag,
+    lead_flag,
+    mic_flag,
+    rehearsals_flag,
+    solo_flag,
+    thru_flag,
+)
+from bridge.cli.steps import is_sound, performed, refuse_overwriting, say, write_log
 from bridge.errors import EspressivoError
 from bridge.render.options import AUDIO_FORMATS
 
@@ -19,7 +39,7 @@ if TYPE_CHECKING:
     from bridge.takes.events import Event
 
 MIDI_SUFFIXES = (".mid", ".midi")
-MOST_VOLUME_DB = 40.0
+MOST_VOLUME_DB = 40
 
 
 @dataclass(frozen=True)
@@ -42,7 +62,7 @@ class Wiring:
 
     @property
     def by_ear(self) -> bool:
-        return self.mic or self.input_device is not None or shared.is_sound(self.take)
+        return self.mic or self.input_device is not None or is_sound(self.take)
 
     @property
     def audio_output(self) -> Path | None:
@@ -55,28 +75,34 @@ class Wiring:
 
 
 @click.command("accompany")
-@shared.score_argument
-@shared.solo_flag
-@shared.from_bar_flag
-@click.option("--lead", type=click.FloatRange(0, 1), default=0.0, help="From 0 (follow me) to 1 (keep your own time).")
-@click.option("--input", "take", metavar="TAKE", type=shared.FILE, help="Accompany this MIDI or audio file.")
-@click.option("--output", metavar="FILE", type=shared.FILE, help="Write the accompaniment, as MIDI or audio.")
-@click.option("--log", metavar="CSV", type=shared.FILE, help="Write a row for each note of the accompaniment.")
-@click.option("--input-latency", metavar="SECONDS", type=float, default=0.0, help="How late your notes arrive.")
-@click.option("--keep", is_flag=True, help="Keep what you play as rehearsals.")
-@shared.rehearsals_flag
-@shared.mic_flag
-@shared.input_device_flag
-@click.option("--recording", metavar="AUDIO", type=shared.FILE, help="Play this recording of the accompaniment alone.")
-@click.option("--volume", metavar="DB", type=float, default=0.0, help="Make an audio accompaniment louder or softer.")
+@score_argument
+@solo_flag
+@from_bar_flag
+@lead_flag
+@click.option("--input", "take", metavar="TAKE", type=FILE, help="Accompany this MIDI or audio file.")
+@click.option("--output", metavar="FILE", type=FILE, help="Write the accompaniment, as MIDI or audio.")
+@click.option("--log", metavar="CSV", type=FILE, help="Write a row for each note of the accompaniment.")
+@latency_flag
+@keep_flag
+@rehearsals_flag
+@mic_flag
+@input_device_flag
+@click.option("--recording", metavar="AUDIO", type=FILE, help="Play this recording of the accompaniment alone.")
+@click.option(
+    "--volume",
+    metavar="DB",
+    type=Number(-MOST_VOLUME_DB, MOST_VOLUME_DB),
+    default=0.0,
+    help="Make an audio accompaniment louder or softer.",
+)
 @click.option("--mix", is_flag=True, help="Put the soloist in the audio file too.")
 @click.option("--midi", is_flag=True, help="With --mic, play on the MIDI port and not on the speakers.")
 @port_flags
-@click.option("--clock", is_flag=True, help="Send MIDI clock and song position, so that a DAW follows you.")
-@click.option("--thru", is_flag=True, help="Send your own notes on too, with the sound of your part.")
+@clock_flag
+@thru_flag
 @click.option("--sound", is_flag=True, help="Play on the speakers, with no synthesiser of your own.")
-@click.option("--device", metavar="DEVICE", help="The sound output (its number, or any part of its name).")
-@click.option("--soundfont", metavar="FILE|builtin", help="The SoundFont to use, or the built-in synthesiser.")
+@device_flag
+@soundfont_flag
 @performance_flags
 def command(score: Path, log: Path | None, **flags: Any) -> None:
     """Play the other parts along with a soloist.
@@ -90,12 +116,12 @@ def command(score: Path, log: Path | None, **flags: Any) -> None:
     from bridge.live.choice import Choice
     from bridge.takes.midi_file import write_events
 
-    names = ("solo", "from_bar", "lead", "input_latency", "clock", "thru", "keep", "rehearsals")
-    choice = Choice(score, *(flags.pop(name) for name in names))
+    names = ("solo", "from_bar", "lead", "latency_s", "clock", "thru", "keep", "rehearsals")
+    choice = Choice(score, **given({name: flags.pop(name) for name in names}))
     flags["midi"] = flags["midi"] or bool(flags["destinations"]) or choice.clock
     wiring = Wiring(*(flags.pop(field.name) for field in fields(Wiring)))
     take, output = wiring.take, wiring.output
-    shared.refuse_overwriting([score, take, wiring.recording], [output, log])
+    refuse_overwriting([score, take, wiring.recording], [output, log])
     _refuse_conflicts(wiring, choice)
     notes: list[Sounded] = []
     if wiring.by_ear or wiring.plays_recording:
@@ -107,7 +133,7 @@ def command(score: Path, log: Path | None, **flags: Any) -> None:
     if output and not wiring.audio_output:
         write_events(output, [event for event in sent if event.data[0] < 0xF0])
     if log or (take and not output):
-        shared.write_log(log, accompaniment_log(notes))
+        write_log(log, accompaniment_log(notes))
 
 
 def _refuse_conflicts(wiring: Wiring, choice: "Choice") -> None:
@@ -130,7 +156,6 @@ def _refuse_conflicts(wiring: Wiring, choice: "Choice") -> None:
         "--mix needs an audio file for --output, and --input or --mic": wiring.mix
         and not (audio and (take or wiring.by_ear)),
         "--volume is for an audio accompaniment": wiring.volume and not wiring.plays_recording,
-        f"--volume must be within {MOST_VOLUME_DB:g} dB of 0": not abs(wiring.volume) <= MOST_VOLUME_DB,
     }
     for message, applies in conflicts.items():
         if applies:
@@ -142,7 +167,7 @@ def _with_sound(choice: "Choice", flags: dict[str, Any], wiring: Wiring, notes: 
     from bridge.live.by_ear import Band
     from bridge.live.choice import ready
 
-    readied = ready(choice, *shared.performed(choice.score, flags), shared.say)
+    readied = ready(choice, *performed(choice.score, flags), say)
     band = Band(readied, wiring.recording, wiring.volume, notes.append)
     if wiring.take:
         return accompany_sound.with_file(band, wiring.take, wiring.audio_output, wiring.mix)
@@ -157,14 +182,14 @@ def _with_file(choice: "Choice", flags: dict[str, Any], take: Path, notes: list[
     from bridge.takes.take import read_take
 
     events = read_take(take, allow_empty=True).events
-    readied = ready(choice, *shared.performed(choice.score, flags), shared.say)
+    readied = ready(choice, *performed(choice.score, flags), say)
     heard: list[tuple[float, float]] = []
     duet = Duet(readied.accompanist(notes.append, lambda quarter, time_s, _: heard.append((quarter, time_s))), 0.0)
     sent = simulate(Thru(duet, readied.chart) if choice.thru else duet, events, choice.latency_s)
     if not heard:
-        shared.say(f"warning: {take}: nothing of {readied.chart.solo.name} was recognised in it")
+        say(f"warning: {take}: nothing of {readied.chart.solo.name} was recognised in it")
     elif choice.keep:
-        shared.say(f"rehearsal kept as {readied.rehearsals.add(heard, take.name)}")
+        say(f"rehearsal kept as {readied.rehearsals.add(heard, take.name)}")
     return sent
 
 
@@ -187,12 +212,12 @@ def _with_ports(
             also.append(stack.enter_context(SynthOutput(options_for(choice.score, flags).soundfont, wiring.device)))
         loop = Loop(None, ports, also)
         on_note = None if notes is None else notes.append
-        stand = stack.enter_context(Stand(loop, lambda path: shared.performed(path, flags), on_note=on_note))
+        stand = stack.enter_context(Stand(loop, lambda path: performed(path, flags), on_note=on_note))
         stand.choose(choice)
-        shared.say(f"listening on {', '.join(ports.inputs)}; playing on {', '.join(ports.outputs)}. Ctrl-C stops.")
+        say(f"listening on {', '.join(ports.inputs)}; playing on {', '.join(ports.outputs)}. Ctrl-C stops.")
         if stand.has_introduction and (wiring.sound or wiring.destinations):
             stand.begin()
         elif stand.has_introduction:
-            shared.say("tap a pedal or one key for the introduction")
+            say("tap a pedal or one key for the introduction")
         loop.run()
     return recorder.events

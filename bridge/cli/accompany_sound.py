@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bridge.cli.solo_options import say
+from bridge.cli.steps import say
 from bridge.errors import EspressivoError
 from bridge.live import microphone, sound_files
 from bridge.live.by_ear import Band, heard_onsets

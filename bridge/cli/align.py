@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bridge.cli.options import FILE
+from bridge.cli.steps import refuse_overwriting, say, write_log
 from bridge.errors import EspressivoError
 
 if TYPE_CHECKING:
@@ -14,38 +16,33 @@ if TYPE_CHECKING:
     from bridge.takes.take import Take
 
 COLUMNS = ("id", "pitch", "onset_s", "offset_s", "velocity", "quarter", "bar", "kind")
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command("align")
-@click.argument("score_path", metavar="SCORE", type=_FILE)
-@click.option("--input", "take_path", metavar="TAKE.mid", type=_FILE, required=True, help="What was played.")
-@click.option("--log", metavar="CSV", type=_FILE, help="Write the table here, and not to standard output.")
+@click.argument("score_path", metavar="SCORE", type=FILE)
+@click.option(
+    "--input", "take_path", metavar="TAKE", type=FILE, required=True, help="The MIDI file of what was played."
+)
+@click.option("--log", metavar="CSV", type=FILE, help="Write the table here, in place of standard output.")
 def command(score_path: Path, take_path: Path, log: Path | None) -> None:
     """Match a MIDI take to its score: a row for each played note, with the id of the written one.
 
     The take may have wrong, missing and extra notes, take or skip repeats, and cover only some bars or staves.
     """
-    from bridge.files import write_atomically
     from bridge.perform.table import csv_text
     from bridge.score.read import read_score
     from bridge.takes.align import align
     from bridge.takes.take import read_take
 
     score, take = read_score(score_path), read_take(take_path)
-    if log and log.exists() and (log.samefile(score_path) or log.samefile(take_path)):
-        raise EspressivoError("the log would replace an input; choose another --log", log)
+    refuse_overwriting([score_path, take_path], [log])
     if not len(score.notes):
         raise EspressivoError("the score has no notes", score_path)
     alignment = align(score, take)
-    table = csv_text(COLUMNS, _rows(score, take, alignment))
-    if log:
-        write_atomically(log, table)
-    else:
-        click.echo(table, nl=False)
+    write_log(log, csv_text(COLUMNS, _rows(score, take, alignment)))
     click.echo(_summary(score, alignment), err=True)
     if not alignment.fits:
-        click.echo(f"{take_path}: {alignment.misfit(score)}", err=True)
+        say(f"warning: {take_path}: {alignment.misfit(score)}")
 
 
 def _rows(score: "Score", take: "Take", alignment: "Alignment") -> Iterator[tuple[object, ...]]:

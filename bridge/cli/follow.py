@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bridge.cli import solo_options as shared
+from bridge.cli.options import FILE, from_bar_flag, score_argument
 from bridge.cli.port_options import from_flag, system_flag
+from bridge.cli.solo_options import input_device_flag, mic_flag
+from bridge.cli.steps import is_sound, performed, refuse_overwriting, say, write_log
 
 if TYPE_CHECKING:
     from bridge.follow.solo import Solo
@@ -16,13 +18,13 @@ if TYPE_CHECKING:
 
 
 @click.command("follow")
-@shared.score_argument
-@click.option("--input", "take", metavar="TAKE", type=shared.FILE, help="Follow this MIDI or audio file.")
-@click.option("--log", metavar="CSV", type=shared.FILE, help="Write the positions here, in place of standard output.")
+@score_argument
+@click.option("--input", "take", metavar="TAKE", type=FILE, help="Follow this MIDI or audio file.")
+@click.option("--log", metavar="CSV", type=FILE, help="Write the positions here, in place of standard output.")
 @click.option("--solo", metavar="PART[:STAFF]", help="What is played, if not all of the score.")
-@shared.from_bar_flag
-@shared.mic_flag
-@shared.input_device_flag
+@from_bar_flag
+@mic_flag
+@input_device_flag
 @from_flag
 @system_flag
 def command(
@@ -39,8 +41,8 @@ def command(
     mic = wiring["mic"] or wiring["input_device"] is not None
     if sum(map(bool, (take, mic, wiring["sources"]))) > 1:
         raise click.UsageError("choose one of --input, --mic and --from")
-    shared.refuse_overwriting([score, take], [log])
-    performance, _ = shared.performed(score, {})
+    refuse_overwriting([score, take], [log])
+    performance, _ = performed(score, {})
     written, rows = performance.score, []
     part = find_solo(written, solo) if solo else None
     from_quarter = 0.0 if from_bar is None else written.find_bar(from_bar).quarter
@@ -54,15 +56,15 @@ def command(
         if not (take or log):
             click.echo(csv_text([str(field) for field in fields], []), nl=False)
 
-    follow = _follow_sound if mic or shared.is_sound(take) else _follow_midi
+    follow = _follow_sound if mic or is_sound(take) else _follow_midi
     try:
         follow(performance, part, from_quarter, take, wiring, begin, report)
     except BaseException:
         if log and rows and not take:  # what was played before a device was lost
-            shared.write_log(log, csv_text(POSITION_COLUMNS, rows))
+            write_log(log, csv_text(POSITION_COLUMNS, rows))
         raise
     if take or log:
-        shared.write_log(log, csv_text(POSITION_COLUMNS, rows))
+        write_log(log, csv_text(POSITION_COLUMNS, rows))
 
 
 def _follow_midi(
@@ -87,7 +89,7 @@ def _follow_midi(
     from bridge.live.ports import Ports
 
     with Ports("Espressivo Follow", wiring["sources"], sends=False, system=wiring["midi_system"]) as ports:
-        shared.say(f"listening on {', '.join(ports.inputs)}. Ctrl-C stops.")
+        say(f"listening on {', '.join(ports.inputs)}. Ctrl-C stops.")
         begin()
         Loop(tracker, ports).run()
 
@@ -113,7 +115,7 @@ def _follow_sound(
             blocks, rate = mono_blocks(take)
         else:
             card = stack.enter_context(SoundCard(wiring["input_device"]))
-            blocks, rate = microphone_blocks(card, shared.say), card.rate
+            blocks, rate = microphone_blocks(card, say), card.rate
         begin()
         listener = Listener(line, rate, from_quarter)
         for block in blocks:
@@ -121,4 +123,4 @@ def _follow_sound(
                 report(each.time_s, each.note)
                 heard = True
     if take and not heard:
-        shared.say(f"warning: {take}: nothing of {performance.score.path.name} was recognised in it")
+        say(f"warning: {take}: nothing of {performance.score.path.name} was recognised in it")

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from bridge.cli.options import FILE, Number, device_flag
 from bridge.cli.port_options import port_flags
-from bridge.cli.solo_options import FILE, refuse_overwriting, say
+from bridge.cli.steps import refuse_overwriting, say
 from bridge.errors import EspressivoError
 
 if TYPE_CHECKING:
@@ -32,19 +33,22 @@ _FLAGS_FOR = {
 @click.option("--output", metavar="FILE", type=FILE, help="If not given, NAME.morphed.EXT in espressivo/ beside it.")
 @click.option("--score", metavar="SCORE", type=click.Path(path_type=Path), help="What is being played.")
 @click.option("--space", metavar="FILE", type=FILE, help="Your own space of intentions.")
-@click.option("--transpose", metavar="SEMITONES", type=click.FloatRange(-12, 12), help="Shift a recording's pitch.")
-@click.option("--glide", metavar="SECONDS", type=click.FloatRange(0.001, 0.4), help="Of the pitch, in a slur (0.012).")
+@click.option("--transpose", metavar="SEMITONES", type=Number(-12, 12), help="Shift a recording's pitch.")
 @click.option(
-    "--look-ahead", metavar="SECONDS", type=click.FloatRange(0, 2), help="A delay, so live timing can change."
+    "--glide",
+    metavar="SECONDS",
+    type=Number(0.001, 0.4),
+    help="The time that the pitch takes to change in a slur (default: 0.012).",
 )
-@click.option("--controllers", metavar="X,Y", help="The two MIDI controllers that move the point (16,17).")
+@click.option("--look-ahead", metavar="SECONDS", type=Number(0, 2), help="A delay, so live timing can change.")
+@click.option("--controllers", metavar="X,Y", help="The two MIDI controllers that move the point (default: 16,17).")
 @click.option("--learn", is_flag=True, help="Take the first controller that moves for x, and the next for y.")
 @click.option("--no-programs", is_flag=True, help="Pass all program changes on; none chooses a preset.")
-@click.option("--osc-port", metavar="PORT", type=click.IntRange(0, 65535), help="On 127.0.0.1 (7744).")
+@click.option("--osc-port", metavar="N", type=click.IntRange(0, 65535), help="For OSC, on 127.0.0.1 (default: 7744).")
 @click.option("--no-osc", is_flag=True, help="Do not listen for OSC.")
 @port_flags
 @click.option("--sound", is_flag=True, help="Play on the speakers: live MIDI, or a recording while you move the point.")
-@click.option("--device", metavar="DEVICE", help="The sound output (its number, or any part of its name).")
+@device_flag
 def command(
     intention: str | None, take: Path | None, output: Path | None, score: Path | None, space: Path | None, **flags: Any
 ) -> None:

@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bridge.cli.options import given, midi_flags, performance_flags, sound_flags
+from bridge.cli.options import (
+    device_flag,
+    from_bar_flag,
+    midi_flags,
+    performance_flags,
+    score_argument,
+    sound_flags,
+)
 from bridge.cli.port_options import system_flag
+from bridge.cli.steps import performed
 from bridge.errors import EspressivoError
 
 if TYPE_CHECKING:
@@ -17,10 +25,12 @@ WAKE_S = 0.2  # Windows delivers Ctrl-C only between waits
 
 
 @click.command("play")
-@click.argument("score", type=click.Path(path_type=Path))
-@click.option("--from-bar", metavar="N", help="Start at this bar, as numbered in the score.")
-@click.option("--port", metavar="PORT", help="Send MIDI to this port (any part of its name), in place of sound.")
-@click.option("--device", metavar="DEVICE", help="The sound output (its number, or any part of its name).")
+@score_argument
+@from_bar_flag
+@click.option(
+    "--to", "--port", "port", metavar="PORT", help="Send MIDI to this port (any part of its name), in place of sound."
+)
+@device_flag
 @performance_flags
 @sound_flags
 @midi_flags
@@ -33,17 +43,11 @@ def command(
     Nothing is written. Flags take precedence over the settings in espressivo.toml.
     """
     from bridge.live.playback import bar_start_s
-    from bridge.render.pipeline import prepare
-    from bridge.render.setting_values import anchored_flags
-    from bridge.render.settings import options_for
 
     if port is not None and device is not None:
-        raise click.UsageError("give either --port (MIDI) or --device (sound), not both")
-    options = options_for(score, anchored_flags(given(flags)))
-    performance = prepare(score, options).performance
+        raise click.UsageError("give either --to (MIDI) or --device (sound), not both")
+    performance, options = performed(score, flags)
     from_s = 0.0 if from_bar is None else bar_start_s(performance, from_bar)
-    for warning in performance.score.warnings:
-        click.echo(f"espressivo: warning: {score}, {warning}", err=True)
     if not len(performance.notes):
         raise EspressivoError("the score has no notes to play", score)
     if port is None:

@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from bridge.cli import solo_options as shared
-from bridge.cli.solo_options import FILE, rehearsals_flag, say, score_argument, solo_flag
+from bridge.cli.options import FILE, score_argument
+from bridge.cli.solo_options import input_device_flag, mic_flag, rehearsals_flag, solo_flag
+from bridge.cli.steps import is_sound, say
 
 if TYPE_CHECKING:
     from bridge.follow.rehearsals import Rehearsals
     from bridge.follow.solo import Solo
     from bridge.score.model import Score
 
+COLUMNS = ("take", "recorded", "source", "onsets", "onsets_fitting", "used")
 MICROPHONE = "microphone"  # the source of a take that was played live
 
 
@@ -20,8 +22,8 @@ MICROPHONE = "microphone"  # the source of a take that was played live
 @score_argument
 @solo_flag
 @click.option("--input", "takes", metavar="TAKE", type=FILE, multiple=True, help="Add this MIDI or audio take.")
-@shared.mic_flag
-@shared.input_device_flag
+@mic_flag
+@input_device_flag
 @click.option("--list", "listing", is_flag=True, help="Show the stored takes (the default, with nothing else to do).")
 @click.option("--forget", metavar="N|all", multiple=True, help="Delete this take, or all of them.")
 @rehearsals_flag
@@ -61,7 +63,7 @@ def command(
 
 
 def _onsets_in(take: Path, score: "Score", solo: "Solo") -> list[tuple[float, float]]:
-    if shared.is_sound(take):
+    if is_sound(take):
         from bridge.live.by_ear import heard_onsets
         from bridge.live.sound_files import mono_blocks
 
@@ -90,4 +92,4 @@ def _show(store: "Rehearsals") -> None:
         (t.number, t.recorded, as_text(t.source), t.onsets, t.fitting, "yes" if t in takes[-RECENT_TAKES:] else "no")
         for t in takes
     ]
-    click.echo(csv_text(("take", "recorded", "source", "onsets", "onsets_fitting", "used"), rows), nl=False)
+    click.echo(csv_text(COLUMNS, rows), nl=False)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bridge.cli.options import given, midi_flags, output_flags, performance_flags, sound_flags
+from bridge.cli.options import given, jobs_flag, midi_flags, out_flag, output_flags, performance_flags, sound_flags
 from bridge.errors import EspressivoError
 
 if TYPE_CHECKING:
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 
 @click.command("render")
 @click.argument("paths", metavar="SCORE...", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Where to write.")
+@out_flag
 @performance_flags
 @output_flags
 @sound_flags
 @midi_flags
 @click.option("--structure", is_flag=True, help="Print each score's phrase tree, in place of the paths.")
 @click.option("--force", is_flag=True, help="In folders, also render the scores that are up to date.")
-@click.option("--jobs", "processes", type=click.IntRange(1), metavar="N", help="Scores at a time (default: all cores).")
+@jobs_flag
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def command(
     paths: tuple[Path, ...],

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bridge.cli.options import model_output_flag
+from bridge.cli.steps import refuse_replacing
 from bridge.errors import EspressivoError, NotAScoreError
 
 if TYPE_CHECKING:
@@ -18,16 +20,14 @@ FOLDS = 10
 
 @click.command("prosody")
 @click.argument("scores", nargs=-1, type=click.Path(exists=True, path_type=Path))
+@model_output_flag("prosody.json", "The model to write, for `render --prosody`.")
 @click.option(
-    "-o",
-    "--output",
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="prosody.json",
+    "--learner",
+    type=click.Choice(["logistic", "trees"]),
+    default="logistic",
     show_default=True,
-    help="The model to write, for `render --prosody`.",
+    help="The kind of model.",
 )
-@click.option("--learner", type=click.Choice(["logistic", "trees"]), default="logistic", show_default=True)
 @click.option("--own-only", is_flag=True, help="Leave out the melodies that ship with Espressivo.")
 def command(scores: tuple[Path, ...], output: Path, learner: str, own_only: bool) -> None:
     """Learn which notes to stress, from the labels that you set in SCORES or their side files.
@@ -36,10 +36,11 @@ def command(scores: tuple[Path, ...], output: Path, learner: str, own_only: bool
     """
     from bridge.files import write_atomically
     from bridge.interpret import training
+    from bridge.interpret.prosody import FORMAT
 
     if own_only and not scores:
         raise click.UsageError("--own-only needs scores of your own")
-    _refuse_to_replace_other_files(output)
+    refuse_replacing(output, FORMAT, "a prosody model")
     own = training.weighted(_labelled_lines(scores), 1.0 if own_only else OWN_WEIGHT)
     if scores and not own:
         raise EspressivoError("no note of these scores has a label of yours; set some in a score or in its side file")
@@ -56,14 +57,6 @@ def command(scores: tuple[Path, ...], output: Path, learner: str, own_only: bool
         six, three = training.error_rate(confusion), training.error_rate(training.grouped(confusion))
         click.echo(f"Error on {confusion.sum()} notes held aside: {six:.1%}, or {three:.1%} in three groups.", err=True)
     click.echo(output)
-
-
-def _refuse_to_replace_other_files(output: Path) -> None:
-    from bridge.files import read_bytes
-    from bridge.interpret.prosody import FORMAT
-
-    if output.exists() and (content := read_bytes(output)) and f'"{FORMAT}"'.encode() not in content:
-        raise EspressivoError("this file exists and is not a prosody model; choose another --output", output)
 
 
 def _labelled_lines(scores: tuple[Path, ...]) -> Iterator["Example"]:

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from bridge.cli.solo_options import FILE, say
+from bridge.cli.options import FILE, model_output_flag
+from bridge.cli.steps import refuse_replacing, say
 from bridge.errors import EspressivoError
 
 if TYPE_CHECKING:
     from bridge.morph.space import Point
 
+COLUMNS = ("intention", "x", "y", "parameter", "k", "m")
 LEAST_EXPLAINED = 0.75  # of the ratings' variance: what the paper's two factors reach
 
 
@@ -21,7 +23,7 @@ LEAST_EXPLAINED = 0.75  # of the ratings' variance: what the paper's two factors
 @click.option("--at", "places", metavar="NAME=X,Y", multiple=True, help="Where one intention lies, from -1 to 1.")
 @click.option("--ratings", metavar="CSV", type=FILE, help="Place the takes by a factor analysis of listeners' ratings.")
 @click.option("--score", metavar="SCORE", type=click.Path(path_type=Path), help="What the takes are of.")
-@click.option("-o", "--output", "--out", type=FILE, default="space.json", show_default=True, help="For --space.")
+@model_output_flag("space.json", "The space to write, for `render --space`.")
 def command(
     neutral: Path,
     takes: tuple[str, ...],
@@ -38,11 +40,11 @@ def command(
     """
     from bridge.files import write_atomically
     from bridge.morph.fitting import fit_space, measure, spans_the_plane
-    from bridge.morph.space_file import space_text
+    from bridge.morph.space_file import FORMAT, space_text
     from bridge.perform.table import csv_text
     from bridge.score.read import read_score
 
-    _refuse_to_replace_other_files(output)
+    refuse_replacing(output, FORMAT, "a space of intentions")
     paths = _named(takes)
     points = _points(paths, neutral, places, ratings)
     measured = measure(neutral, paths, read_score(score) if score else None)
@@ -54,16 +56,8 @@ def command(
         for name, own in measured.estimates.items()
         for parameter, (k, m) in own.items()
     ]
-    click.echo(csv_text(("intention", "x", "y", "parameter", "k", "m"), rows), nl=False)
+    click.echo(csv_text(COLUMNS, rows), nl=False)
     say(f"wrote {output}; use it with --space")
-
-
-def _refuse_to_replace_other_files(output: Path) -> None:
-    from bridge.files import read_text
-    from bridge.morph.space_file import FORMAT
-
-    if output.exists() and (content := read_text(output)) and f'"{FORMAT}"' not in content:
-        raise EspressivoError("this file exists and is not a space of intentions; choose another --output", output)
 
 
 def _named(takes: tuple[str, ...]) -> dict[str, Path]:

@@ -5,9 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bridge.cli.options import Command, given, midi_flags, output_flags, performance_flags, sound_flags
+from bridge.cli.options import (
+    Number,
+    given,
+    jobs_flag,
+    midi_flags,
+    out_flag,
+    output_flags,
+    performance_flags,
+    sound_flags,
+    together,
+)
 from bridge.cli.port_options import port_flags
-from bridge.cli.solo_options import rehearsals_flag
+from bridge.cli.solo_options import clock_flag, keep_flag, latency_flag, lead_flag, rehearsals_flag, thru_flag
 
 if TYPE_CHECKING:
     from bridge.daemon.request import Request
@@ -20,50 +30,35 @@ _LIVE_FLAGS = (
     click.option("--no-ports", is_flag=True, help="Open no MIDI ports."),
     click.option("--accompany", metavar="SCORE", type=_FILE, help="Have the accompanist ready with this score."),
     click.option("--solo", metavar="PART[:STAFF]", help="What you play in it: a part's number or name."),
-    click.option("--lead", type=click.FloatRange(0, 1), help="From 0 (follow me) to 1 (keep your own time)."),
-    click.option("--input-latency", "latency_s", metavar="SECONDS", type=click.FloatRange(0, 1), help="Of your notes."),
-    click.option("--keep", is_flag=True, help="Keep what you play as rehearsals."),
+    lead_flag,
+    latency_flag,
+    keep_flag,
     rehearsals_flag,
-    click.option("--clock", is_flag=True, help="Send MIDI clock and song position, so that a DAW follows you."),
-    click.option("--thru", is_flag=True, help="Send your own notes on too, with the sound of your part."),
+    clock_flag,
+    thru_flag,
     click.option("--sound", is_flag=True, help="Play the accompaniment on the speakers too."),
     port_flags,
     click.option("--morph-from", "morph_sources", metavar="PORT", multiple=True, help="As --from, for the morpher."),
     click.option("--morph-to", "morph_destinations", metavar="PORT", multiple=True, help="As --to, for the morpher."),
-    click.option(
-        "--look-ahead", "look_ahead_s", metavar="SECONDS", type=click.FloatRange(0, 2), help="The morpher's delay."
-    ),
+    click.option("--look-ahead", "look_ahead_s", metavar="SECONDS", type=Number(0, 2), help="The morpher's delay."),
     click.option("--osc-port", metavar="N", type=_PORT, help="Let OSC steer the morpher, on 127.0.0.1."),
 )
 
 
-def watch_arguments(command: Command) -> Command:
-    """Shared with `service install`."""
-    for decorate in reversed(
-        (
-            click.argument("folders", metavar="[FOLDER]...", nargs=-1, type=_FOLDER),
-            click.option("--play", is_flag=True, help="Sound each save, from the first bar that changed."),
-            click.option("--poll", is_flag=True, help="Look for changes every second: for network drives."),
-            click.option(
-                "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Where to write."
-            ),
-            click.option(
-                "--jobs",
-                "processes",
-                type=click.IntRange(1),
-                metavar="N",
-                help="Scores at a time (default: all cores).",
-            ),
-            performance_flags,
-            output_flags,
-            sound_flags,
-            midi_flags,
-            click.option("--port", type=_PORT, metavar="N", help="Of the page (default: 7745, or any that is free)."),
-            *_LIVE_FLAGS,
-        )
-    ):
-        command = decorate(command)
-    return command
+# Shared with `service install`.
+watch_arguments = together(
+    click.argument("folders", metavar="[FOLDER]...", nargs=-1, type=_FOLDER),
+    click.option("--play", is_flag=True, help="Sound each save, from the first bar that changed."),
+    click.option("--poll", is_flag=True, help="Look for changes every second: for network drives."),
+    out_flag,
+    jobs_flag,
+    performance_flags,
+    output_flags,
+    sound_flags,
+    midi_flags,
+    click.option("--port", type=_PORT, metavar="N", help="The page's port (default: 7745, or any free one)."),
+    *_LIVE_FLAGS,
+)
 
 
 def request_from(

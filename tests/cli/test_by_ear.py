@@ -133,7 +133,7 @@ def test_an_unreadable_file_is_named_and_nothing_is_written(played, tmp_path, ar
         ("--input take.flac --mix --output a.mid", "--mix needs an audio file"),
         ("--input take.flac --recording a.wav --output a.mid", "must name an audio file"),
         ("--mic --midi --recording a.wav", "do not go with --recording"),
-        ("--mic --volume nan", "within 40 dB"),
+        ("--mic --volume 41", "-40<=x<=40"),
     ],
 )
 def test_flags_that_do_not_go_together(played, flags, message):

@@ -126,7 +126,7 @@ def test_play_sounds_a_score_from_a_bar(espressivo, score, recording):
 @pytest.mark.realtime
 def test_play_to_a_port_releases_every_note_when_interrupted(command, tmp_path, recording):
     long = write_score(tmp_path / "long.musicxml", f"{tempo(10)} {DOWN} C3:4 | E3+G3:4 {UP}")
-    arguments = [command, "play", long, "--literal", "--from-bar", "2", "--port", "recorder"]
+    arguments = [command, "play", long, "--literal", "--from-bar", "2", "--to", "recorder"]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as player:
         assert "Playing" in player.stderr.readline()
         time.sleep(1.5)

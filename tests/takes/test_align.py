@@ -144,4 +144,4 @@ def test_the_command(espressivo, piece, tmp_path):
     assert "1 wrong or extra, 1 left out" in done.stderr
     espressivo("align", piece.path, "--input", path, "--log", tmp_path / "log.csv")
     assert (tmp_path / "log.csv").read_text() == done.stdout
-    assert "would replace" in espressivo("align", piece.path, "--input", path, "--log", path, status=1).stderr
+    assert "already an input" in espressivo("align", piece.path, "--input", path, "--log", path, status=1).stderr
