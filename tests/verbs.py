@@ -1,0 +1,25 @@
+"""The command line, as it stands."""
+
+from functools import cache
+
+import click
+
+from bridge.cli.main import espressivo
+
+
+def _verbs(group, prefix=""):
+    context = click.Context(group)
+    for name in group.list_commands(context):
+        command = group.get_command(context, name)
+        if isinstance(command, click.Group):
+            yield from _verbs(command, f"{name} ")
+        else:
+            yield prefix + name, command
+
+
+@cache
+def flags_by_verb():
+    return {
+        verb: {flag for each in command.params for flag in each.opts + each.secondary_opts if flag.startswith("-")}
+        for verb, command in _verbs(espressivo)
+    }
