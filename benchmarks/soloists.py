@@ -50,7 +50,6 @@ class Melody:
     pitch: Floats
     velocity: Floats
     others: Track  # the lower staff, as the pianist played it
-    other_quarters: Floats
 
 
 def melody_of(take: Path, voice: Voice, seconds: float = np.inf) -> Melody:
@@ -76,7 +75,7 @@ def melody_of(take: Path, voice: Voice, seconds: float = np.inf) -> Melody:
     pitch = notes.pitch[index].astype(float)
     others = Track(0, onset_s[rest], end_s[rest], pitch[rest], velocity[rest].astype(int))
     played_tune = (quarter, onset_s[tune], onset_s[tune] + lengths_s, pitch[tune], velocity[tune])
-    return Melody(score, solo, *played_tune, others, notes.quarter[index[rest]])
+    return Melody(score, solo, *played_tune, others)
 
 
 def _with_soloist(score: Score, voice: Voice) -> tuple[Score, Bools]:

@@ -20,7 +20,8 @@ class Number(click.FloatRange):
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value.replace(",", ".") if isinstance(value, str) else value, param, ctx)
+        pointed: Any = value.replace(",", ".") if isinstance(value, str) else value
+        number = super().convert(pointed, param, ctx)
         if math.isnan(number):
             self.fail(f"{value!r} is not a valid number.", param, ctx)
         return number

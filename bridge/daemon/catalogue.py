@@ -87,29 +87,27 @@ class Catalogue:
                 for root in self._roots:
                     self.survey(root)
 
-    def review(self, folder: Path, stems: Collection[str], saved: bool = False, forced: Path | None = None) -> None:
+    def review(self, folder: Path, stems: Collection[str], saved: bool = False) -> None:
         """Start or stop the jobs of these stems of one folder, as their files now stand."""
         seen, found, settings = self._seen[folder], scores_in(folder, stems), Settings(self._flags)
         known = [score for score in seen if stem_key(score.name) in stems]
-        being_saved = {stem_key(score.name) for score in (*found, *known) if score in self.saves and score != forced}
+        being_saved = {stem_key(score.name) for score in (*found, *known) if score in self.saves}
         wanted = {score: entry for score, name in found.items() if (entry := self._look(score, name, settings))}
         for score in known:
             if score not in wanted and stem_key(score.name) not in being_saved:
                 del seen[score]
                 self._renders.drop(score)
         for score, entry in wanted.items():
-            needed = entry != seen.get(score) or self._needs_again(entry, saved, score == forced)
+            needed = entry != seen.get(score) or self._needs_again(entry, saved)
             if needed and stem_key(score.name) not in being_saved:
                 seen[score] = entry
-                self._start(entry, urgent=saved or score == forced, saved=saved)
+                self._start(entry, urgent=saved, saved=saved)
         if not seen:
             del self._seen[folder]
 
-    def _needs_again(self, entry: _Seen, saved: bool, forced: bool) -> bool:
+    def _needs_again(self, entry: _Seen, saved: bool) -> bool:
         """Whether a score gets a new job although its files look as they did."""
         state = self._renders.state(entry.job.score)
-        if forced:
-            return state not in (State.RENDERING, State.FINISHING)
         # A survey may have put this very save into the backlog; and dates in whole seconds can hide a save.
         _, date_ns = entry.stamps.get(entry.job.score) or (0, 0)
         return saved and (state is State.WAITING or date_ns % _NS_PER_S == 0)

@@ -19,7 +19,6 @@ from bridge.daemon.watcher import Watcher
 from bridge.errors import EspressivoError
 from bridge.interpret.model import Interpretation
 from bridge.perform.model import Performance
-from bridge.render.folders import stem_key
 from bridge.render.options import Options
 from bridge.render.pipeline import prepare
 from bridge.render.pool import Pool, cores
@@ -79,7 +78,6 @@ class Daemon:
         self._thread.join()
         self.player.close()
         self.pool.close()
-        self._renders.close()
         for watcher in self._watchers:
             watcher.close()
 
@@ -102,18 +100,6 @@ class Daemon:
         """For what belongs to no score: the first folder's settings, under the daemon's flags."""
         return self.options(self.folders[0] / SETTINGS_FILE) if self.folders else Options(**self.flags)
 
-    def render_now(self, score: Path) -> Future[ScoreState]:
-        """Bring a watched score's outputs up to date ahead of all else. The future holds its final state."""
-        waiter: Future[ScoreState] = Future()
-        waiter.set_running_or_notify_cancel()
-        if self._closing:
-            waiter.set_exception(EspressivoError("the daemon has stopped"))
-        elif not self._is_covered(score):
-            waiter.set_exception(EspressivoError("this is not in a watched folder", score))
-        else:
-            self._post(self._render_now, score, waiter)
-        return waiter
-
     def perform(
         self, score: Path, flags: Mapping[str, Any] | None = None
     ) -> Future[tuple[Interpretation, Performance]]:
@@ -132,10 +118,6 @@ class Daemon:
 
     def _folder_changed(self, path: Path) -> None:
         self._catalogue.survey(path)
-
-    def _render_now(self, score: Path, waiter: Future[ScoreState]) -> None:
-        self._catalogue.review(score.parent, {stem_key(score.name)}, forced=score)
-        self._renders.await_end(score, waiter)
 
     def _run(self) -> None:
         next_round_s = time.monotonic() + ROUND_S

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bridge.daemon.state import Board, ScoreState, State
+from bridge.daemon.state import Board, State
 from bridge.errors import EspressivoError
 from bridge.perform.model import Performance
 from bridge.render.jobs import Job, Outcome, Result, failure, run_job
@@ -30,7 +30,6 @@ class _Run:
     future: Future[Outcome] | None = None
     retry_s: float = 0.0  # the wait before this run
     retry_at_s: float = float("inf")
-    waiters: list[Future[ScoreState]] = field(default_factory=list)
 
 
 def render_and_report(job: Job, wants_performance: bool, report: Callable[[Any], None]) -> Outcome:
@@ -77,7 +76,8 @@ class Renders:
 
     def drop(self, score: Path) -> None:
         if run := self._runs.get(score):
-            self._answer(self._supersede(run.job), self._board.update(score, State.GONE))
+            self._supersede(run.job)
+            self._board.update(score, State.GONE)
             del self._runs[score]
             with suppress(OSError):
                 run.job.error_note.unlink()
@@ -85,29 +85,16 @@ class Renders:
     def state(self, score: Path) -> State:
         return state.state if (state := self._board.get(score)) else State.GONE
 
-    def await_end(self, score: Path, waiter: Future[ScoreState]) -> None:
-        """Settle `waiter` when the score's newest job ends."""
-        state = self._board.get(score) or ScoreState(score, State.GONE)
-        if state.state in (State.READY, State.FAILED, State.GONE):
-            waiter.set_result(state)
-        else:
-            self._runs[score].waiters.append(waiter)
-
     def retry_due(self) -> None:
         now_s = time.monotonic()
         for run in [run for run in self._runs.values() if run.retry_at_s <= now_s]:
             self.start(run.job, urgent=False, retry_s=min(max(2 * run.retry_s, FIRST_RETRY_S), LAST_RETRY_S))
 
-    def close(self) -> None:
-        for run in self._runs.values():
-            for waiter in run.waiters:
-                waiter.set_exception(EspressivoError("the daemon has stopped"))
-
     def _supersede(self, job: Job) -> _Run:
         old = self._runs.get(job.score)
         if old and old.future:
             old.future.cancel()
-        self._runs[job.score] = _Run(job, waiters=old.waiters if old else [])
+        self._runs[job.score] = _Run(job)
         return self._runs[job.score]
 
     def _is_newest(self, run: _Run) -> bool:
@@ -134,18 +121,13 @@ class Renders:
         score, run.future = run.job.score, None
         self._log(run, outcome)
         if outcome.result is Result.PASSED_OVER:
-            state = self._board.update(score, State.GONE)
+            self._board.update(score, State.GONE)
         elif outcome.result is Result.FAILED:
-            state = self._board.update(score, State.FAILED, outputs=outcome.files, error=outcome.error)
+            self._board.update(score, State.FAILED, outputs=outcome.files, error=outcome.error)
             if outcome.passing:
                 run.retry_at_s = time.monotonic() + max(run.retry_s, FIRST_RETRY_S)
         else:
-            state = self._board.update(score, State.READY, outputs=outcome.files, warnings=outcome.warnings, error=None)
-        self._answer(run, state)
-
-    def _answer(self, run: _Run, state: ScoreState) -> None:
-        while run.waiters:
-            run.waiters.pop().set_result(state)
+            self._board.update(score, State.READY, outputs=outcome.files, warnings=outcome.warnings, error=None)
 
     def _log(self, run: _Run, outcome: Outcome) -> None:
         if outcome.result is Result.RENDERED:

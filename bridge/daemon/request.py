@@ -8,7 +8,7 @@ from typing import Any
 from platformdirs import user_config_path
 
 from bridge.daemon.wiring import Wiring, wiring_from
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text, write_atomically
 from bridge.render.setting_values import checked_values
 
@@ -39,8 +39,7 @@ def write_request(path: Path, request: Request) -> None:
 def read_request(path: Path) -> Request:
     try:
         data = json.loads(read_text(path))
-        if data["version"] > VERSION:
-            raise EspressivoError(f"this is of version {data['version']} and needs a newer Espressivo", path)
+        refuse_newer(data["version"], VERSION, path)
         if not isinstance(data["folders"], list):
             raise TypeError("folders must be a list")
         return Request(

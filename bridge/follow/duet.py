@@ -5,12 +5,11 @@ import numpy as np
 from bridge.follow.accompanist import Accompanist
 from bridge.follow.follower import Follower, Position
 from bridge.follow.steps import steps_of
+from bridge.midi_codes import ALL_OFF, CONTROL, PEDAL_DOWN, SUSTAIN
 from bridge.perform.model import UNWRITTEN
 from bridge.takes.events import Event
-from bridge.takes.sounding import CONTROL, is_lift, is_pedal, is_strike
+from bridge.takes.sounding import is_lift, is_pedal, is_strike
 
-SUSTAIN = 64
-ALL_OFF = (120, 123)  # what a DAW sends, in place of note-offs, when it stops
 CUE_S = 1.0  # a key with nothing after it for this long asks for the introduction
 OVER_S = 3.0  # this long after the last note, the piece is ready to be played again
 LONGEST_JUDGED_S = 1.5  # the length of a longer note says little about articulation
@@ -45,8 +44,8 @@ class Duet:
         if data[0] & 0xF0 == CONTROL and data[1] in ALL_OFF:
             return [sent for key in list(self._down) for sent in self._lift(now_s, key)]
         if is_pedal(data):
-            self._pedalled = data[2] >= 64 if data[1] == SUSTAIN else self._pedalled
-            if data[2] >= 64 and self.accompanist.has_introduction:
+            self._pedalled = data[2] >= PEDAL_DOWN if data[1] == SUSTAIN else self._pedalled
+            if data[2] >= PEDAL_DOWN and self.accompanist.has_introduction:
                 return self.accompanist.start(now_s)
         return []
 

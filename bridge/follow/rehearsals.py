@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from bridge.columns import Floats
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text, write_atomically
 from bridge.follow.learning import Run
 from bridge.follow.solo import Solo
@@ -139,8 +139,7 @@ class Rehearsals:
             content = json.loads(read_text(path))
             if content["format"] != FORMAT:
                 raise ValueError
-            if content["version"] > VERSION:
-                raise EspressivoError("this rehearsal was stored by a newer Espressivo; upgrade to use it", path)
+            refuse_newer(content["version"], VERSION, path)
             stored = [np.array(run, float).reshape(-1, 3) for run in content["runs"]]
             if not all(np.isfinite(run).all() for run in stored):
                 raise ValueError

@@ -23,7 +23,6 @@ class Label(IntEnum):
 
 
 LABEL_NAMES = tuple(label.name.lower() for label in Label)
-LABEL_SIGNS = ("−", "×", "+", "→", "*", "←")
 STRESSES = (Label.STRESS, Label.LANDING, Label.ONWARD)
 
 

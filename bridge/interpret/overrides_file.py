@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.interpret.model import LABEL_NAMES
 
 VERSION = 1
@@ -65,7 +65,7 @@ def parse_entries(text: str, path: Path) -> list[Entry]:
             if versioned:
                 entries.append(_entry(number, content, line[len(content) :].rstrip()))
             else:
-                _check_version(content.strip())
+                refuse_newer(_version(content.strip()), VERSION, path, f"line {number}")
                 versioned = True
         except ValueError as error:
             raise EspressivoError(str(error), path, f"line {number}") from error
@@ -80,12 +80,11 @@ def _without_comment(line: str) -> str:
     return (address + colon + settings.partition("#")[0]).rstrip()
 
 
-def _check_version(content: str) -> None:
+def _version(content: str) -> int:
     header = _HEADER.fullmatch(content)
     if not header:
         raise ValueError(f'the file must start with the line "{HEADER}"')
-    if int(header[1]) > VERSION:
-        raise ValueError(f"these overrides are in version {header[1]}, from a newer Espressivo; please upgrade")
+    return int(header[1])
 
 
 def _entry(number: int, content: str, comment: str) -> Entry:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bridge.columns import Floats, Ints
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text
 from bridge.interpret.features import FEATURES
 from bridge.interpret.model import LABEL_NAMES, Label
@@ -106,7 +106,8 @@ def read_model(path: Path) -> ProsodyModel:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise EspressivoError(f"this is not a prosody model; {advice}", path)
     try:
-        if data["version"] > VERSION or not set(data["features"]) <= set(FEATURES):
+        refuse_newer(data["version"], VERSION, path)
+        if not set(data["features"]) <= set(FEATURES):
             raise EspressivoError("this prosody model is from a newer Espressivo; please upgrade", path)
         kind = LEARNERS[data["learner"]]
         conditionals = tuple(_conditional(kind, data["after"][each], len(data["features"])) for each in CONTEXTS)

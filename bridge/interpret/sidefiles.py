@@ -15,7 +15,7 @@ from bridge.interpret.addresses import NoSuchNoteError, NoteFinder
 from bridge.interpret.overrides_file import HEADER, KINDS, SETTINGS, Entry, Value, parse_entries
 from bridge.score.model import Overrides, Score
 
-OVERRIDES_SUFFIX, PHRASE_SUFFIX = SIDE_SUFFIXES = (".overrides.txt", ".phrase")
+OVERRIDES_SUFFIX, PHRASE_SUFFIX = ".overrides.txt", ".phrase"
 _editing = threading.Lock()  # two clicks on the daemon's page must not lose one another
 
 

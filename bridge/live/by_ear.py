@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bridge.columns import Floats
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, synth_errors
 from bridge.follow.accompanist import Accompanist, OnOnset
 from bridge.follow.cues import without_solo
 from bridge.follow.ear import DETECTION_S, Ear
@@ -21,7 +21,7 @@ from bridge.live.choice import Readied
 from bridge.perform.model import TempoMap
 from bridge.perform.timing import swung, tempo_map
 from bridge.perform.written_tempo import written_period_s
-from bridge.render.audio import audio_blocks, synth_errors
+from bridge.render.audio import audio_blocks
 from bridge.score.model import Score
 from synth.audio import RATE
 from synth.limiter import limited

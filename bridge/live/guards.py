@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Callable
 
-from bridge.takes.sounding import NOTE_OFF, Sounding, is_lift, is_strike
+from bridge.midi_codes import NOTE_OFF, NOTE_ON
+from bridge.takes.sounding import Sounding, is_lift, is_strike
 
 MAX_MESSAGES_PER_S = 3000  # three MIDI cables' worth; ten fingers on an MPE surface send about 1,500
 MAX_BURST = 1000  # a DAW chases about 40 controllers on each of 16 channels when it starts
@@ -68,7 +69,7 @@ class EchoGuard:
             times = self._waiting.get(key)
             if times and times[0] <= time_s:
                 times.popleft()
-                self._lost += key[0] == 0x90
+                self._lost += key[0] == NOTE_ON
             if not times:
                 self._waiting.pop(key, None)
         self._looped &= self._lost < LOST_ECHOES

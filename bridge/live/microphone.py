@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bridge.columns import Floats
+from bridge.errors import synth_errors
 from bridge.follow.accompanist import Accompanist
 from bridge.follow.duet import Duet
 from bridge.follow.play.ensemble import Delay, Ensemble
@@ -17,7 +18,7 @@ from bridge.live.meter import Meter
 from bridge.live.ports import Ports, Say
 from bridge.live.soundcard import Process, SoundCard, stop_requests
 from bridge.live.speakers import Speakers
-from bridge.render.audio import soundfont_in_use, synth_errors
+from bridge.render.audio import soundfont_in_use
 from synth.audio import Block
 from synth.live import LiveSynth
 

@@ -10,7 +10,6 @@ from bridge.errors import EspressivoError
 from bridge.live.loop import Loop, Output
 from bridge.live.osc import Arguments, OscListener
 from bridge.live.ports import Ports, Say, say_on_stderr
-from bridge.morph.intention import trajectory_of
 from bridge.morph.space import DEFAULT_SPACE, Point, Space
 from bridge.morph.steering import AXES, Steering
 from bridge.morph.stream import MOST_LOOK_AHEAD_S, Morpher
@@ -86,9 +85,6 @@ class MorphPorts:
         if not all(isinstance(each, int | float) and math.isfinite(each) for each in (x, y)):
             raise EspressivoError("x and y should be numbers from -1 to 1")
         self._steer(lambda: self._steering.set_point(Point(x, y)))
-
-    def set_intention(self, intention: str) -> None:
-        self.follow(trajectory_of(intention, self._steering.space, self._score))
 
     def follow(self, trajectory: Trajectory) -> None:
         self._steer(lambda: self._steering.follow(trajectory, self._score))

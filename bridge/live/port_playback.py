@@ -4,14 +4,12 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 
+from bridge.midi_codes import BEND, CONTROL, DRUM_CHANNEL, EXPRESSION, PARAMETER_CONTROLLERS
 from bridge.takes.events import Event
-from bridge.takes.sounding import CONTROL, Sounding, is_lift, is_strike
+from bridge.takes.sounding import Sounding, is_lift, is_strike
 
 LEAD_IN_S = 0.2  # between the programs and the first note, for the receiver to load its instruments
 WORTH_HOLDING_S = 0.15  # a key that is down at the start is struck only if it stays down this long
-PARAMETER_CONTROLLERS = (6, 38, 100, 101)  # these mean something only in their order
-DRUM_CHANNEL = 9
-EXPRESSION, BEND = 11, 0xE0
 
 
 def chased(events: Sequence[Event], from_s: float) -> tuple[list[bytes], list[Event]]:

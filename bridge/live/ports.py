@@ -14,14 +14,15 @@ from typing import Any, Self
 
 from bridge.errors import EspressivoError
 from bridge.live.systems import System, open_system
-from bridge.takes.sounding import CONTROL, PROGRAM, Sounding
+from bridge.midi_codes import CONTROL, PAN, PROGRAM, VOLUME
+from bridge.takes.sounding import Sounding
 
 Say = Callable[[str], None]
 DEFAULT_NAME = "Espressivo"
 MEND_EVERY_S = 0.5  # sooner than anyone can unplug a cable and plug it in again
 DRAIN_S = 0.05  # two of JACK's longest usual periods: the last note-offs must leave before the port goes
 MAX_READ = 256  # messages from one port at a time, so that a flood cannot hold up what is due
-SETUP_CONTROLLERS = (7, 10)  # volume and pan, which a device that comes back has forgotten
+SETUP_CONTROLLERS = (VOLUME, PAN)  # which a device that comes back has forgotten
 LOOPBACK_ADVICE = (
     "Windows has no virtual MIDI ports: install loopMIDI (https://www.tobias-erichsen.de/software/loopmidi.html) "
     'and add ports named "{0} In" and "{0} Out", or name existing ports with --from and --to'

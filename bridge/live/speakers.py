@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from bridge.errors import EspressivoError
-from bridge.render.audio import Finding, soundfont_in_use, synth_errors
+from bridge.errors import EspressivoError, synth_errors
+from bridge.render.audio import Finding, soundfont_in_use
 from bridge.render.options import Options
 from synth.audio import RATE, Block, silence
 from synth.live import STEP_FRAMES, LiveSynth

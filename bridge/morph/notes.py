@@ -3,13 +3,13 @@
 import numpy as np
 
 from bridge.columns import Floats, Ints
+from bridge.midi_codes import PEDAL_DOWN
 from bridge.morph.space import Space
 
 LONGEST_OVERLAP_S = 0.4  # that legato may add past a note's own time: more would blur two harmonies
 SHORTEST_S = 0.02  # a note that was longer than this stays so
 KEY_RETURN_S = 0.01  # a lengthened note ends this long before its key is struck again
 PEDAL_MARGIN_S = 0.01  # keeps a release clear of the pedal, whatever a file's ticks round to
-PEDAL_DOWN = 64  # the controller value from which a pedal counts as down
 
 Points = tuple[Floats, Floats]  # x and y, for each row
 

@@ -8,6 +8,7 @@ import numpy as np
 from bridge.columns import Floats
 from bridge.errors import EspressivoError
 from bridge.limits import MAX_DURATION_S
+from bridge.midi_codes import SOSTENUTO, SUSTAIN
 from bridge.morph.intention import trajectory_of
 from bridge.morph.notes import before_restrike, beside_pedal, new_lengths, new_velocities, retimed
 from bridge.morph.space import Space
@@ -17,7 +18,7 @@ from bridge.perform.model import UNWRITTEN, Performance, TempoMap
 from bridge.perform.written_tempo import written_steps
 from bridge.score.model import Family, Mark, Score
 
-CATCHING_PEDALS = (64, 66)  # sustain and sostenuto
+CATCHING_PEDALS = (SUSTAIN, SOSTENUTO)
 CLOSEST_TEMPO_STEP = 1 / 32  # quarters; a step of the trajectory nearer than this to one of the map adds nothing
 
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from bridge.columns import Bools, Floats, Ints
 from bridge.errors import EspressivoError
+from bridge.midi_codes import DRUM_CHANNEL
 from bridge.morph.notes import KEY_RETURN_S, PEDAL_MARGIN_S, before_restrike, beside_pedal
 from bridge.morph.rhythm import chord_numbers
 from bridge.morph.space import PARAMETERS
-from bridge.morph.take import DRUM_CHANNEL, pedals_of
+from bridge.morph.take import pedals_of
 from bridge.morph.timing import STRANGEST_STEP, Timing
 from bridge.takes.take import Take
 

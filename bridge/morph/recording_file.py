@@ -1,19 +1,17 @@
 """Recordings as files: analyse one and find its notes, and write the morphed sound."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from bridge.columns import Floats
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, synth_errors
 from bridge.files import atomic
 from bridge.morph.recording import Recording
 from bridge.morph.rhythm import nominal_steps
 from bridge.morph.timing import written_steps_s
 from bridge.score.model import Score
-from synth.errors import SynthError
 from synth.files import SUBTYPES, write_blocks
 from synth.reading import audio_info, read_audio, resampled
 from synth.sinusoidal.analysis import analyse
@@ -27,7 +25,7 @@ LEAST_HARMONIC_SHARE = 0.65  # of the energy: one line in a hall has over 0.8, a
 
 
 def read_recording(path: Path, score: Score | None = None) -> Recording:
-    with _errors():
+    with synth_errors():
         info = audio_info(path)
         if info.duration_s > LONGEST_S:
             raise EspressivoError(f"the recording is longer than the limit of {LONGEST_S // 60} minutes", path)
@@ -76,13 +74,5 @@ def audio_format_of(path: Path) -> str:
 def write_recording(path: Path, blocks: Iterable[Floats], rate: int) -> None:
     audio_format = audio_format_of(path)
     new_rate = 48_000 if audio_format == "mp3" and rate not in (32_000, 44_100) else rate  # MP3 has only a few
-    with _errors(), atomic(path) as partial:
+    with synth_errors(), atomic(path) as partial:
         write_blocks(partial, resampled(blocks, rate, new_rate), audio_format, new_rate, channels=1)
-
-
-@contextmanager
-def _errors() -> Iterator[None]:
-    try:
-        yield
-    except SynthError as error:
-        raise EspressivoError(error.cause, error.file) from error

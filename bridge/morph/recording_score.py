@@ -7,11 +7,11 @@ import numpy as np
 
 from bridge.columns import Floats, Ints
 from bridge.errors import EspressivoError
+from bridge.midi_codes import NOTE_ON
 from bridge.morph.performance import written_tempo
 from bridge.score.model import Score
 from bridge.takes.align import Alignment, align
 from bridge.takes.events import Event
-from bridge.takes.sounding import NOTE_ON
 from bridge.takes.take import take_of_events
 from synth.audio import hertz
 from synth.sinusoidal.model import Partials, key_of

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text
 from bridge.morph.space import DEFAULT_SPACE, PARAMETERS, Plane, Point, Space
 
@@ -39,8 +39,7 @@ def space_content(path: Path) -> dict[str, Any]:
         content = None
     if not isinstance(content, dict) or content.get("format") != FORMAT or type(content.get("version")) is not int:
         raise EspressivoError("this is not a space of intentions; `espressivo train space` makes one", path)
-    if content["version"] > VERSION:
-        raise EspressivoError(f"this space has version {content['version']}, which needs a newer Espressivo", path)
+    refuse_newer(content["version"], VERSION, path)
     return content
 
 

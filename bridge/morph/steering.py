@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 
 from bridge.errors import EspressivoError
+from bridge.midi_codes import CONTROL, PROGRAM
 from bridge.morph.space import NEUTRAL, Point, Space
 from bridge.morph.trajectory import Course, Trajectory
 from bridge.score.model import Score
-from bridge.takes.sounding import CONTROL, PROGRAM
 
 AXES = ("x", "y")
 DEFAULT_CONTROLLERS = (16, 17)  # General Purpose 1 and 2, which no instrument needs

@@ -3,18 +3,18 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from bridge.midi_codes import CONTROL, DRUM_CHANNEL, NOTE_OFF, PEDAL_DOWN, RELEASE_VELOCITY
 from bridge.morph.delay import Delay
 from bridge.morph.forecast import Forecast, PaceForecaster, ScoreForecaster
-from bridge.morph.notes import LONGEST_OVERLAP_S, PEDAL_DOWN, PEDAL_MARGIN_S, SHORTEST_S
+from bridge.morph.notes import LONGEST_OVERLAP_S, PEDAL_MARGIN_S, SHORTEST_S
 from bridge.morph.outbox import Outbox, Stroke
 from bridge.morph.performance import CATCHING_PEDALS
 from bridge.morph.space import Point
 from bridge.morph.steering import Steering
-from bridge.morph.take import DRUM_CHANNEL
 from bridge.morph.timing import LONGEST_SPAN
 from bridge.score.model import Score
 from bridge.takes.events import Event
-from bridge.takes.sounding import CONTROL, NOTE_OFF, RELEASE_VELOCITY, is_lift, is_strike
+from bridge.takes.sounding import is_lift, is_strike
 
 MOST_LOOK_AHEAD_S = 2.0
 MEMORY = 64  # notes that a running mean spans: the 10 to 20 s of the paper's excerpts

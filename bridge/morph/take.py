@@ -7,6 +7,7 @@ import numpy as np
 
 from bridge.columns import Floats, Ints
 from bridge.errors import EspressivoError
+from bridge.midi_codes import CONTROL, DRUM_CHANNEL, NOTE_OFF, RELEASE_VELOCITY
 from bridge.morph.notes import before_restrike, beside_pedal, new_lengths, new_velocities, retimed
 from bridge.morph.performance import CATCHING_PEDALS
 from bridge.morph.space import Space
@@ -16,10 +17,8 @@ from bridge.perform.model import TempoMap
 from bridge.score.model import Score
 from bridge.takes.align import align
 from bridge.takes.events import Event
-from bridge.takes.sounding import CONTROL, NOTE_OFF, RELEASE_VELOCITY, is_lift
+from bridge.takes.sounding import is_lift
 from bridge.takes.take import Take, TakeNotes
-
-DRUM_CHANNEL = 9  # General MIDI's, counted from 0; a drum's length means nothing
 
 
 @dataclass(frozen=True, eq=False)

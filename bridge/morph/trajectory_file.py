@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text, write_atomically
 from bridge.morph.sheets import Row, cell_number, read_rows
 from bridge.morph.space import DEFAULT_SPACE, Point, Space
@@ -24,8 +24,8 @@ def read_trajectory(path: Path, space: Space = DEFAULT_SPACE) -> Trajectory:
 
 def parse_trajectory(text: str, space: Space = DEFAULT_SPACE, path: Path | None = None) -> Trajectory:
     """Read a trajectory's text. Presets' names are looked up in `space`."""
-    if (title := _TITLE.search(text)) and int(title[1]) > VERSION:
-        raise EspressivoError(f"this trajectory has version {title[1]}, which needs a newer Espressivo", path)
+    if title := _TITLE.search(text):
+        refuse_newer(int(title[1]), VERSION, path)
     unit, columns, rows = _layout(read_rows(text), path)
     waypoints: list[Waypoint] = []
     for row in rows:

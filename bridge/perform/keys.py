@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bridge.midi_codes import SUSTAIN
 from bridge.perform.model import Pedal, Played, TempoMap
 from bridge.score.model import PedalMark
 
@@ -13,7 +14,6 @@ KEY_RETURN_S = 0.02  # a key must come up before it is struck again
 SHORTEST_S = 0.035  # any less, and a sampled note is only a click
 PEDAL_LIFT_S = 0.01  # the pedal rises just after the new chord is down, so that the two are joined
 PEDAL_CLEAR_S = 0.1  # and falls again once the dampers have stopped the old one
-SUSTAIN = 64
 
 
 def playable(notes: Played) -> Played:

@@ -38,12 +38,6 @@ def midi_events(performance: Performance, expression_cc: int = 11, mpe: bool = F
     return _events(channel_messages(performance, channels, _microseconds, expression_cc, one_port=True))
 
 
-def port_events(performance: Performance, expression_cc: int = 11, mpe: bool = False) -> list[list[Event]]:
-    """The messages for each of as many ports as the parts need, in time order. Nothing is shared or lost."""
-    messages = channel_messages(performance, plan_channels(performance, mpe), _microseconds, expression_cc)
-    return [_events(messages.take(messages.port == port)) for port in range(messages.port.max(initial=0) + 1)]
-
-
 def _microseconds(seconds: Floats) -> Ints:
     return np.rint(np.maximum(seconds, 0) * 1e6).astype(np.int64)
 

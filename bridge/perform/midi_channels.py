@@ -10,16 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bridge.columns import Bools, Floats, Ints
+from bridge.midi_codes import DRUM_CHANNEL, PEDAL_DOWN, SUSTAIN
 from bridge.perform.model import Performance
 from bridge.score.model import Family
 
-DRUM_CHANNEL = 9
 MPE_MANAGER_CHANNEL = 0  # of the lower zone
 MELODIC_CHANNELS = tuple(channel for channel in range(16) if channel != DRUM_CHANNEL)
 MPE_MEMBER_CHANNELS = MELODIC_CHANNELS[1:]  # without the drums' channel, so that a General MIDI player copes too
 NO_CURVE = -1
 RING_S = 0.5  # a released note is still heard for about this long, and a new bend would detune it
-SUSTAIN = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +104,8 @@ class _Dealer:
         end_s = self.notes.offset_s[rows]
         for pedal in self.performance.pedals:
             if pedal.part == part and pedal.controller == SUSTAIN and len(pedal.time_s):
-                down = np.append(False, pedal.value >= 64)[np.searchsorted(pedal.time_s, end_s)]
-                lifts_s = np.append(pedal.time_s[pedal.value < 64], np.inf)
+                down = np.append(False, pedal.value >= PEDAL_DOWN)[np.searchsorted(pedal.time_s, end_s)]
+                lifts_s = np.append(pedal.time_s[pedal.value < PEDAL_DOWN], np.inf)
                 end_s = np.where(down, lifts_s[np.searchsorted(lifts_s, end_s)], end_s)
         return end_s + RING_S
 

@@ -8,16 +8,25 @@ from typing import TypeAlias
 import numpy as np
 
 from bridge.columns import Bools, Floats, Ints, Table
+from bridge.midi_codes import (
+    BEND,
+    CONTROL,
+    EXPRESSION,
+    NOTE_OFF,
+    NOTE_ON,
+    PAN,
+    PRESSURE,
+    PROGRAM,
+    RELEASE_VELOCITY,
+    VOLUME,
+)
 from bridge.perform import midi_curves
 from bridge.perform.midi_channels import MPE_MANAGER_CHANNEL, NO_CURVE, Channel, curve_of_note
 from bridge.perform.model import Performance
 from bridge.score.model import Family
 
-NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0
-VOLUME, PAN, EXPRESSION = 7, 10, 11
 BEND_RANGE_PARAMETER, MPE_ZONE_PARAMETER = 0, 6
 NO_BYTE = -1
-RELEASE_VELOCITY = 64  # the standard's value for a keyboard that senses none
 USUAL_BEND_SEMITONES, MAX_BEND_SEMITONES = 2, 24  # General MIDI's default, and the most that synthesisers accept
 MPE_BEND_SEMITONES = 48  # what MPE instruments assume
 SETTLE_S = 1.0  # bends and swells go back to rest this long after the end, when the last note has died away

@@ -7,6 +7,7 @@ import numpy as np
 
 from bridge.columns import Bools, Floats, Ints
 from bridge.interpret.model import Interpretation
+from bridge.midi_codes import SUSTAIN
 from bridge.score.model import Family, Mark, PedalMark, Score
 
 MARKED_REACH = 12.0  # quarters; this near to a written pedal mark, its absence is meant
@@ -23,7 +24,7 @@ def with_written(score: Score, added: list[PedalMark]) -> tuple[PedalMark, ...]:
     """The composer's pedalling, and ours wherever there is none near."""
     kept = list(score.pedals)
     for part in {mark.part for mark in added}:
-        written = [mark for mark in score.pedals if mark.part == part and mark.controller == 64]
+        written = [mark for mark in score.pedals if mark.part == part and mark.controller == SUSTAIN]
         ends = [mark.end for mark in written]
         for mark in added:
             near = bisect_left(ends, mark.quarter - MARKED_REACH)

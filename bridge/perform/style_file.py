@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge.archives import opened_archive, unpacked
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_bytes, write_atomically
 from bridge.interpret.model import Interpretation
 from bridge.perform.expression import Expression
@@ -60,8 +60,9 @@ def read_style(path: Path) -> tuple[str, dict[str, NDArray[Any]]]:
     name, version, learner = (arrays.pop(key, np.array("")).tolist() for key in _HEADER)
     if name != FORMAT or not isinstance(version, int) or version < 1:
         raise EspressivoError("this is not a style file; `espressivo train style` makes one", path)
-    if version > VERSION or learner not in LEARNERS:
-        raise EspressivoError("this style was made by a newer Espressivo; update to use it", path)
+    refuse_newer(version, VERSION, path)
+    if learner not in LEARNERS:
+        raise EspressivoError("this style is from a newer Espressivo; please upgrade", path)
     for key, array in arrays.items():
         if array.dtype.kind == "U" or not np.isfinite(array).all():
             raise EspressivoError("the style file is damaged: it holds something other than numbers", path, ascii(key))

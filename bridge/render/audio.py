@@ -1,14 +1,13 @@
 """A performance as sound: streamed in blocks, or written to a file with its stems."""
 
 import re
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, synth_errors
 from bridge.files import atomic
 from bridge.perform.manners import is_theremin
 from bridge.perform.model import Performance
@@ -16,7 +15,6 @@ from bridge.render.options import Options
 from bridge.score.model import Family
 from synth import fluid_library, mix, pedals
 from synth.audio import Block
-from synth.errors import SynthError
 from synth.files import write_blocks
 from synth.track import Contour, Track
 
@@ -28,15 +26,6 @@ class Finding(NamedTuple):
     name: str
     found: bool
     detail: str  # what was found, or how to get it
-
-
-@contextmanager
-def synth_errors() -> Iterator[None]:
-    """Word the synthesiser's failures as our own."""
-    try:
-        yield
-    except SynthError as error:
-        raise EspressivoError(error.cause, error.file) from error
 
 
 def soundfont_in_use(options: Options) -> Path | None:

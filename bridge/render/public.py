@@ -8,6 +8,7 @@ from typing import Any
 from bridge.errors import EspressivoError
 from bridge.perform.table import note_rows
 from bridge.render import pipeline
+from bridge.render.folders import OUTPUT_FOLDER
 from bridge.render.options import Options
 from bridge.render.setting_values import checked_values
 from bridge.render.settings import options_for
@@ -35,7 +36,9 @@ def render_score(score: Path | str, out: Path | str | None = None, **settings: A
     `settings` are those of `espressivo.toml`, such as `style="rules"` or `audio=False`.
     """
     path = Path(score)
-    rendered = pipeline.render(path, path.parent / "espressivo" if out is None else Path(out), _options(path, settings))
+    rendered = pipeline.render(
+        path, path.parent / OUTPUT_FOLDER if out is None else Path(out), _options(path, settings)
+    )
     _warn(path, rendered.warnings)
     return list(rendered.files)
 

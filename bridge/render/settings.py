@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text
 from bridge.limits import MAX_NESTING
 from bridge.render.options import Options
@@ -101,8 +101,7 @@ def read_settings(path: Path) -> SettingsFile:
     version = table.pop("version", VERSION)
     if type(version) is not int or version < 1:
         raise EspressivoError(f"must be a whole number: write version = {VERSION}", path, "version")
-    if version > VERSION:
-        raise EspressivoError(f"these settings are of version {version} and need a newer Espressivo", path)
+    refuse_newer(version, VERSION, path)
     scores = table.pop("scores", {})
     if not isinstance(scores, dict) or not all(isinstance(entry, dict) for entry in scores.values()):
         raise EspressivoError('give each score a heading of its own, as in [scores."My song.musicxml"]', path, "scores")

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from bridge.errors import EspressivoError
+from bridge.errors import refuse_newer
 from bridge.score import annotation_marks as marks
 from bridge.score.annotation_marks import Wish, read_wish
 from bridge.score.document import Document, Element, bar_attribute
@@ -43,9 +43,7 @@ def take_annotations(document: Document) -> Overrides:
 def _take_version(document: Document, fields: list[Element]) -> None:
     for field in fields:
         if field.get("name") == marks.VERSION_FIELD:
-            if (version := whole(field.text, marks.VERSION)) > marks.VERSION:
-                cause = f"its annotations are in version {version}, from a newer Espressivo; please upgrade"
-                raise EspressivoError(cause, document.path)
+            refuse_newer(whole(field.text, marks.VERSION), marks.VERSION, document.path)
             _prune(field, "miscellaneous", "identification")
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from bridge.midi_codes import SOSTENUTO, SUSTAIN, UNA_CORDA
 from bridge.score.document import Element
 from bridge.score.values import QUARTERS, dotted, number, whole
 from bridge.score.vocabulary import Meaning, dynamic_meanings, meanings, plain
@@ -11,11 +12,11 @@ VELOCITY_PER_PERCENT = 0.9  # MusicXML gives dynamics as a percentage of forte, 
 _STEADY = (Kind.TEMPO, Kind.BEATS, Kind.TEMPO_WORD, Kind.TEMPO_RATIO, Kind.A_TEMPO, Kind.TEMPO_PRIMO)
 _WEDGES = {"crescendo": 1, "diminuendo": -1, "stop": 0}
 _PEDALS = {
-    "start": [(64, True)],
-    "resume": [(64, True)],
-    "sostenuto": [(66, True)],
-    "change": [(64, False), (64, True)],
-    "stop": [(64, False), (66, False)],
+    "start": [(SUSTAIN, True)],
+    "resume": [(SUSTAIN, True)],
+    "sostenuto": [(SOSTENUTO, True)],
+    "change": [(SUSTAIN, False), (SUSTAIN, True)],
+    "stop": [(SUSTAIN, False), (SOSTENUTO, False)],
 }
 _DOUBLE_BARS = {"light-light", "light-heavy", "heavy-light", "heavy-heavy"}
 _JUMP_ATTRIBUTES = {"segno", "coda", "tocoda", "fine", "dacapo", "dalsegno"}
@@ -110,7 +111,7 @@ def read_sound(sound: Element, posts: Signposts) -> list[Meaning]:
         found.append((Kind.DYNAMIC, min(percent * VELOCITY_PER_PERCENT, 127.0)))
     if (plucked := sound.get("pizzicato")) is not None:
         found.append((Kind.PIZZICATO, plucked == "yes"))
-    for name, controller in (("damper-pedal", 64), ("sostenuto-pedal", 66), ("soft-pedal", 67)):
+    for name, controller in (("damper-pedal", SUSTAIN), ("sostenuto-pedal", SOSTENUTO), ("soft-pedal", UNA_CORDA)):
         if (depth := sound.get(name)) is not None:
             found.append((Kind.PEDAL, (controller, depth == "yes" or (number(depth) or 0) >= 50)))
     if 1 <= (program := whole(sound.findtext("midi-instrument/midi-program"), 0)) <= 128:

@@ -15,12 +15,12 @@ from bridge.columns import Floats, Ints
 from bridge.errors import EspressivoError
 from bridge.files import decode, read_bytes
 from bridge.limits import MAX_MIDI_BYTES, MAX_PLAYED_BARS, MAX_QUARTERS
+from bridge.midi_codes import DRUM_CHANNEL, PAN, PEDAL_DOWN, SUSTAIN, VOLUME
 from bridge.score.document import Element, check_breadth
 from bridge.score.note_values import DIVISIONS, fifths_of
 from bridge.score.transcribe import MIDI_SOURCE, Measure, Staff, Tone, check_note_count, direction, transcribe
 from bridge.score.tree import blank_tempo, element
 
-DRUM_CHANNEL, VOLUME, PAN, SUSTAIN = 9, 7, 10, 64
 STEPS = np.array([DIVISIONS // parts for parts in (2, 4, 3, 6, 8, 5, 12, 16)])  # of a quarter, simplest first
 STEP_COSTS = np.array([0, 4, 8, 16, 18, 26, 28, 30])  # in ticks of mean error: what a finer grid must gain to be chosen
 RELEASE_SHARE = 0.12  # editors and players let go of a note about this much before its written end
@@ -97,7 +97,7 @@ def _read_track(song: _Song, number: int, track: mido.MidiTrack, scale: float) -
         elif message.type == "control_change":
             song.controls.setdefault((port, message.channel, message.control), message.value)
             if message.control == SUSTAIN:
-                song.lines[number, port, message.channel].pedal.append((time, message.value >= 64))
+                song.lines[number, port, message.channel].pedal.append((time, message.value >= PEDAL_DOWN))
         elif message.type == "program_change":
             song.programs[port, message.channel].append((time, message.program))
         elif message.type == "midi_port":

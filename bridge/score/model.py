@@ -136,7 +136,6 @@ class Bar:
     fifths: int = 0  # the key signature, at sounding pitch
     minor: bool = False  # only if the file says so
     lead_in: float = 0.0  # quarters of the metre missing before a pickup bar
-    visit: int = 1  # which time this written bar is reached
     section_start: bool = False  # after a double bar, repeat sign or key change, or reached by a jump
 
     @property

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from bridge.errors import EspressivoError
 from bridge.limits import MAX_PLAYED_BARS, MAX_PLAYED_NOTES
+from bridge.midi_codes import PEDAL_DOWN
 from bridge.score.document import Element
 from bridge.score.note_values import fifths_of
 from bridge.score.rosegarden_project import Project, Track
@@ -134,7 +135,7 @@ def _staff(track: Track, events: list[_Event]) -> Staff:
         elif event.kind == "text":
             _text(staff, event.tick, event.properties.get("type", ""), event.properties.get("text", "").strip())
         elif event.kind == "controller" and event.properties.get("number") == "64":
-            kind = "start" if whole(event.properties.get("value"), 0) >= 64 else "stop"
+            kind = "start" if whole(event.properties.get("value"), 0) >= PEDAL_DOWN else "stop"
             staff.signs.append((event.tick, direction(element("pedal", type=kind))))
     marked = any(sign.find("*/dynamics") is not None for _, sign in staff.signs)
     if marked or len({tone.velocity for tone in staff.tones}) == 1:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
 
+from bridge.midi_codes import SUSTAIN
 from bridge.score.model import Chord, Dynamic, Hairpin, PedalMark
 from bridge.score.timeline import Timeline
 from bridge.score.vocabulary import VELOCITIES
@@ -94,7 +95,7 @@ def pedals(timeline: Timeline) -> tuple[PedalMark, ...]:
         for controller in sorted({sign.value[0] for sign in signs}):
             moves = sorted({(sign.tick, sign.value[1]) for sign in signs if sign.value[0] == controller})
             for (start, down), (end, down_again) in pairwise([*moves, (timeline.end, True)]):
-                if controller == 64:
+                if controller == SUSTAIN:
                     reach = timeline.bars_later(start, PEDAL_BARS if down_again else PEDAL_REACH_BARS)
                     end = min(end if end <= reach else timeline.bars_later(start, 1), timeline.next_jump(start))
                 if down and end > start:

@@ -1,7 +1,6 @@
 """Written bars laid end to end in played order."""
 
 from bisect import bisect_right
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,11 +66,9 @@ def lay_out(
     lengths = [_length(column, full, ticks) for column, full in zip(columns, fulls, strict=True)]
     bars: list[Bar] = []
     starts, signs = [0], []
-    visits: Counter[int] = Counter()
     for position, measure in enumerate(order):
         column, length, full = columns[measure], lengths[measure], fulls[measure]
         before = order[position - 1] if position else None
-        visits[measure] += 1
         post, previous = posts[measure], posts[measure - 1]
         section_start = before != measure - 1 or post.repeat_start or post.double_bar_before
         section_start |= previous.double_bar_after or previous.repeat_times is not None
@@ -89,7 +86,6 @@ def lay_out(
                 fifths=column[0].fifths,
                 minor=column[0].minor,
                 lead_in=(full - length) / ticks if pickup else 0.0,
-                visit=visits[measure],
                 section_start=section_start,
             )
         )

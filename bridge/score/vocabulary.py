@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Any
 
+from bridge.midi_codes import SUSTAIN, UNA_CORDA
 from bridge.score.model import Mark
 from bridge.score.values import dotted, number
 from bridge.score.written import Kind
@@ -70,10 +71,10 @@ _SIMPLE: tuple[tuple[str, Meaning], ...] = (
     (r"^rinf\w*", (Kind.SFORZANDO, None)),
     (r"\bpizz(icato)?\b(?<!quasi pizzicato)(?<!quasi pizz)", (Kind.PIZZICATO, True)),
     (r"\barco\b", (Kind.PIZZICATO, False)),
-    (r"\b(una corda|mit verschiebung)\b", (Kind.PEDAL, (67, True))),
-    (r"\b(tre corde|tutte le corde|ohne verschiebung)\b", (Kind.PEDAL, (67, False))),
-    (r"^ped\.?$", (Kind.PEDAL, (64, True))),
-    (r"^\*$|\b(senza ped\w*|ohne pedal|sans pedale|no pedal)\b", (Kind.PEDAL, (64, False))),
+    (r"\b(una corda|mit verschiebung)\b", (Kind.PEDAL, (UNA_CORDA, True))),
+    (r"\b(tre corde|tutte le corde|ohne verschiebung)\b", (Kind.PEDAL, (UNA_CORDA, False))),
+    (r"^ped\.?$", (Kind.PEDAL, (SUSTAIN, True))),
+    (r"^\*$|\b(senza ped\w*|ohne pedal|sans pedale|no pedal)\b", (Kind.PEDAL, (SUSTAIN, False))),
     (r"^(light |medium |hard |with a )?(swing|swung|shuffle)\b(?! 16)", (Kind.SWING, (SWING_SHARE, 0.5))),
     (r"^(swing|swung) 16", (Kind.SWING, (SWING_SHARE, 0.25))),
     (r"^(straight|no swing|even (8ths|eighths))\b", (Kind.SWING, (0.5, 0.5))),

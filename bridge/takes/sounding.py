@@ -1,8 +1,6 @@
 """What a stream of MIDI has left sounding, so that it can always be ended."""
 
-NOTE_OFF, NOTE_ON, CONTROL, PROGRAM = 0x80, 0x90, 0xB0, 0xC0
-PEDALS = (64, 66, 67)
-RELEASE_VELOCITY = 64
+from bridge.midi_codes import CONTROL, NOTE_OFF, NOTE_ON, PEDALS, RELEASE_VELOCITY
 
 
 def is_strike(data: bytes) -> bool:

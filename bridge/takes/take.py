@@ -10,12 +10,11 @@ from bridge.columns import Floats, Ints, Table
 from bridge.errors import EspressivoError
 from bridge.files import read_bytes
 from bridge.limits import MAX_MIDI_BYTES, MAX_PLAYED_NOTES
+from bridge.midi_codes import ALL_NOTES_OFF, ALL_SOUND_OFF, CONTROL, NOTE_OFF, NOTE_ON, SUSTAIN
 from bridge.takes.events import Event
 from bridge.takes.midi_file import parse_midi
 
 TAKE_SUFFIXES = (".mid", ".midi", ".smf", ".rmi")
-NOTE_OFF, NOTE_ON, CONTROL = 0x80, 0x90, 0xB0
-SUSTAIN, ALL_SOUND_OFF, ALL_NOTES_OFF = 64, 120, 123
 UNRELEASED_S = 1.0  # a note that the take never ends lasts to its last message, and at least this long
 
 

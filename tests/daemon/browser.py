@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.daemon.watching import until
+from tests.waiting import until
 
 PATIENCE_MS = 60_000
 FLAGS = (

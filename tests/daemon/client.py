@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
-from tests.daemon.watching import until
+from tests.waiting import until
 
 
 @dataclass

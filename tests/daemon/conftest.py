@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.daemon.client import Client
-from tests.daemon.watching import until
+from tests.waiting import until
 
 
 @pytest.fixture

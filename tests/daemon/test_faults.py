@@ -7,7 +7,8 @@ import psutil
 import pytest
 import soundfile
 
-from tests.daemon.watching import LONG, is_alive, midi_of, partials, pitches, reaches, save, until, writer_of
+from tests.daemon.watching import LONG, is_alive, midi_of, partials, pitches, reaches, save, writer_of
+from tests.waiting import until
 
 BUILTIN = {"soundfont": "builtin"}
 

@@ -17,7 +17,8 @@ from bridge.daemon.web.app import make_app
 from bridge.daemon.web.guards import MAX_BODY_BYTES, MAX_READ_BYTES
 from bridge.errors import EspressivoError
 from tests.daemon.client import Client
-from tests.daemon.watching import midi_of, save, until
+from tests.daemon.watching import midi_of, save
+from tests.waiting import until
 
 ROOT = Path(__file__).parents[2]
 STILL = {"unit": "percent", "waypoints": [{"at": 0, "x": 0, "y": 0}]}

@@ -14,7 +14,8 @@ from tests.daemon.browser import (  # noqa: F401
     state,
     visit,
 )
-from tests.daemon.watching import save, until
+from tests.daemon.watching import save
+from tests.waiting import until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 # ruff: noqa: F811

@@ -1,7 +1,8 @@
 import pytest
 
-from tests.daemon.watching import save, until
+from tests.daemon.watching import save
 from tests.jack_server import jack_server  # noqa: F401
+from tests.waiting import until
 
 
 @pytest.mark.realtime

@@ -13,7 +13,8 @@ import pytest
 from bridge.daemon import instance, log, login
 from bridge.daemon.request import Request, read_request, service_file, write_request
 from bridge.errors import EspressivoError
-from tests.daemon.watching import midi_of, save, until
+from tests.daemon.watching import midi_of, save
+from tests.waiting import until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the stand-ins are for Linux")
 SAMPLE = Path(__file__).parent.parent / "fixtures" / "formats" / "service-1.json"

@@ -5,9 +5,9 @@ import pytest
 
 from bridge.daemon import saves
 from bridge.daemon.daemon import Daemon
-from bridge.errors import EspressivoError
-from tests.daemon.watching import midi_of, pitches, reaches, save, until
+from tests.daemon.watching import midi_of, pitches, reaches, save
 from tests.notation import score_xml
+from tests.waiting import until
 
 
 def test_a_save_passes_through_each_state_once_and_our_outputs_cause_nothing(start, folder):
@@ -136,21 +136,10 @@ def test_a_side_file_renders_its_score_again(start, folder):
     reaches(daemon, score, "ready")
     _, performance = daemon.perform(score).result(60)
     set_override(performance.score, performance.score.notes.id[1], "label", "stress")
-    assert daemon.render_now(score).result(60).revision == 2
+    reaches(daemon, score, "ready", revision=2)
     assert (folder / "espressivo" / "song.notes.csv").read_text().splitlines()[2].endswith("stress")
     (folder / "song.overrides.txt").unlink()
     reaches(daemon, score, "ready", revision=3)
-
-
-def test_render_now_restores_outputs_and_refuses_other_folders(start, folder, tmp_path):
-    daemon, score = start(), save(folder / "song.musicxml")
-    reaches(daemon, score, "ready")
-    shutil.rmtree(folder / "espressivo")
-    assert daemon.render_now(score).result(60).outputs[0].exists()
-    assert daemon.render_now(folder / "none.musicxml").result(60).state == "gone"
-    for outside in (tmp_path / "other.musicxml", folder / ".." / "other.musicxml"):
-        with pytest.raises(EspressivoError, match="not in a watched folder"):
-            daemon.render_now(save(outside)).result(60)
 
 
 def test_play_sounds_each_save_from_the_first_changed_bar(start, folder, monkeypatch):

@@ -1,22 +1,13 @@
 """What the daemon's tests share."""
 
-import time
-
 import mido
 import psutil
 
 from tests.notation import write_score
+from tests.waiting import until
 
 TUNE = "C4 D4 E4 F4 | G4:4"
 LONG = "C3+E3+G3+C4:4 | " * 900 + "C4:4"  # quick to perform, and half an hour to sound
-
-
-def until(condition, timeout_s=90):
-    deadline_s = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(0.01)
-    return value
 
 
 def save(path, music=TUNE):

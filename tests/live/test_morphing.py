@@ -34,6 +34,8 @@ SOFT = b"/espressivo/intention\0\0\0,s\0\0soft\0\0\0\0"
 DAEMON = """
 import json, sys
 from bridge.live.morphing import MorphPorts
+from bridge.morph.intention import trajectory_of
+from bridge.morph.space import DEFAULT_SPACE
 with MorphPorts(osc_port=0) as ports:
     for line in sys.stdin:
         exec(line)
@@ -130,7 +132,7 @@ def test_the_daemons_ports_learn_report_and_panic():
             print(line, file=process.stdin, flush=True)
             return json.loads(process.stdout.readline())
 
-        assert after("ports.set_intention('dark')")["preset"] == "dark"
+        assert after("ports.follow(trajectory_of('dark', DEFAULT_SPACE, None))")["preset"] == "dark"
         assert after("ports.learn('y')")["learning"] == "y"
         with Player(*OURS) as player:
             player.play([(0, b"\xb0\x15\x7f"), (0.02, b"\x90\x3c\x50")])

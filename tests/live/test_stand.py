@@ -1,7 +1,6 @@
 """The stand and the keeper, with real files and threads, and ports that are only lists."""
 
 import errno
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from bridge.score.read import read_score
 from tests.follow.playing import events_of, left_sounding, parts, played, tune
 from tests.live.test_loop import Wire
 from tests.notation import write_score
+from tests.waiting import until
 
 BARS = tune(4)
 
@@ -46,13 +46,6 @@ class Session:
         for _ in range(10):
             self.time_s += seconds / 10
             self.loop.step()
-
-
-def eventually(check):
-    deadline = time.monotonic() + 30
-    while not check():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.fixture
@@ -91,11 +84,11 @@ def test_a_re_export_is_picked_up_and_a_broken_one_is_not(session):
     session.play(end=3, share=0.1)
     assert left_sounding(session.wire.sent)
     session.path.write_text("<score-partwise>")
-    eventually(lambda: session.said)
+    until(lambda: session.said)
     assert "keeps what it had" in session.said[0]
     assert session.stand.position().state == "playing"
     write_score(session.path, *parts(BARS, ["F#2:4"] * 4))
-    eventually(lambda: len(session.said) > 1 and "read again" in session.said[-1])
+    until(lambda: len(session.said) > 1 and "read again" in session.said[-1])
     assert not left_sounding(session.wire.sent)
     session.wire.sent.clear()
     session.play()
@@ -107,7 +100,7 @@ def test_takes_are_kept_learned_and_forgotten(session):
     for count in (1, 2):
         session.play()
         session.rest(5)
-        eventually(lambda count=count: session.stand.position().takes_used == count)
+        until(lambda count=count: session.stand.position().takes_used == count)
     assert [take.onsets for take in session.stand.rehearsals()] == [16, 16]
     session.stand.forget([1])
     assert session.stand.position().takes_used == 1
@@ -120,14 +113,14 @@ def test_a_take_outlasts_a_full_disk(session, monkeypatch):
 
     session.stand.choose(replace(session.choice, keep=True))
     session.play(end=10)
-    eventually(lambda: [take.onsets for take in session.stand.rehearsals()] == [10])
+    until(lambda: [take.onsets for take in session.stand.rehearsals()] == [10])
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", full)
         session.play(time_of=lambda quarter: 0.5 * (quarter - 10), start=10)
         session.stand.choose(session.choice)
         assert ["No space left" in message for message in session.said] == [True]
         assert [take.onsets for take in session.stand.rehearsals()] == [10]
-    eventually(lambda: [take.onsets for take in session.stand.rehearsals()] == [16])
+    until(lambda: [take.onsets for take in session.stand.rehearsals()] == [16])
     assert [path.name for path in session.stand.readied.rehearsals.folder.iterdir()] == ["take-1.json"]
 
 

@@ -15,7 +15,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.perform.midi import midi_bytes, midi_events, port_events
+from bridge.perform.midi import midi_bytes, midi_events
 from bridge.perform.model import Curve, Pedal, Performance, Played, TempoMap
 from bridge.score.model import Bar, Family, Instrument, Notes, Part, Score, Tempo
 
@@ -205,7 +205,6 @@ def test_one_port_releases_every_key_and_bends_no_shared_channel():
         users[message.channel] += message.is_cc(7)
     assert not any(down.values())
     assert bent == {channel for channel, count in users.items() if count == 1}
-    assert [sum(event.data[0] >> 4 == 9 for event in port) for port in port_events(performance)] == [45, 6]
 
 
 @pytest.mark.parametrize("count", [1, 12])

@@ -73,7 +73,7 @@ def test_only_files_are_looked_for_beside_the_settings(tmp_path, written, value)
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 2\nnew = 1", "version 2 and need a newer Espressivo"),
+        ("version = 2\nnew = 1", "version 2, from a newer Espressivo"),
         ("stile = 'rules'", "stile: no such setting; did you mean style"),
         ("[scores.a]\namount = 3", 'amount of "a": must be a number from 0 to 2, not 3'),
         ("amount = nan", "must be a number"),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bridge.daemon.instance import state_folder
-from bridge.errors import EspressivoError
+from bridge.errors import refuse_newer
 from bridge.files import atomic
 
 VERSION = 1
@@ -63,8 +63,7 @@ def read_address() -> Address | None:
     """Where the daemon listens. One that was killed leaves its address behind."""
     try:
         data = json.loads(address_file().read_bytes())
-        if data["version"] > VERSION:
-            raise EspressivoError(f"this is of version {data['version']} and needs a newer Espressivo", address_file())
+        refuse_newer(data["version"], VERSION, address_file())
         return Address(int(data["url"].rpartition(":")[2]), str(data["token"]))
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None

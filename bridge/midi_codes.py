@@ -1,0 +1,14 @@
+"""The numbers of MIDI 1.0 and General MIDI."""
+
+# Status bytes, on the first channel.
+NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0
+
+# Controllers.
+VOLUME, PAN, EXPRESSION = 7, 10, 11
+SUSTAIN, SOSTENUTO, UNA_CORDA = PEDALS = (64, 66, 67)
+ALL_SOUND_OFF, ALL_NOTES_OFF = ALL_OFF = (120, 123)  # what a DAW sends, in place of note-offs, when it stops
+PARAMETER_CONTROLLERS = (6, 38, 100, 101)  # these mean something only in their order
+
+PEDAL_DOWN = 64  # the value from which a pedal counts as down
+RELEASE_VELOCITY = 64  # the standard's value for a keyboard that senses none
+DRUM_CHANNEL = 9  # counted from 0
