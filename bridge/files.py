@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bridge.errors import EspressivoError
-from bridge.limits import MAX_FILE_BYTES, MAX_TEXT_BYTES
+from bridge.limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, MAX_TEXT_LINES
 
 PARTIAL_SUFFIX = ".espressivo-partial"
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -65,7 +65,10 @@ def _mixed(data: bytes) -> str:
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """A text file that a user may have saved from any editor."""
-    return decode(read_bytes(path, limit))
+    text = decode(read_bytes(path, limit))
+    if text.count("\n") > MAX_TEXT_LINES:
+        raise EspressivoError(f"the file is longer than the limit of {MAX_TEXT_LINES:,} lines", path)
+    return text
 
 
 @contextmanager

@@ -6,6 +6,7 @@ MAX_ENTRIES = 4096  # in a zip: a style has a few hundred, and MuseScore a few f
 MAX_ELEMENTS = 5_000_000  # and attributes, in XML: a note has about fifteen, and each takes 200 bytes of memory
 MAX_MIDI_BYTES = 16 * 2**20  # six hours of recorded piano are about 4 MB
 MAX_TEXT_BYTES = 8 * 2**20  # settings, phrase files and trajectories are a few kilobytes
+MAX_TEXT_LINES = 100_000  # a symphony in Humdrum has about 20,000
 MAX_NESTING = 256  # libxml2's own limit; MusicXML nests about 8 deep
 MAX_PARTS = 256  # the largest orchestral scores have about 60
 MAX_VOICE_BARS = 2_000_000  # voices times bars: 100 voices through a whole Ring

@@ -1,0 +1,123 @@
+"""No reader of ours, and no program that we hand a score to, opens a DTD or an outside entity."""
+
+import contextlib
+import gzip
+import os
+import shutil
+import threading
+
+import pytest
+from lxml import etree
+
+from bridge.daemon.studio.engraver import page_json
+from bridge.daemon.studio.plate import make_plate
+from bridge.errors import EspressivoError
+from bridge.render.options import Options
+from bridge.render.pipeline import prepare, render
+from bridge.score.read import read_score
+from tests.notation import score_xml, words
+from tests.oversized import zipped
+from tests.score.test_rosegarden import note, segment, write_project
+
+pytestmark = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="the trap is a named pipe")
+XML = score_xml(f"{words('dolce&outside;')} C4 D4 E4 F4").partition("\n")[2]
+
+
+class Trap:
+    """A named pipe, which notices when any process opens it."""
+
+    def __init__(self, path):
+        os.mkfifo(path)
+        self.path, self.opened, self._closing = path, False, threading.Event()
+        self._thread = threading.Thread(target=self._watch)
+        self._thread.start()
+
+    def _watch(self):
+        while not self._closing.wait(0.01):
+            with contextlib.suppress(OSError):  # nobody is waiting to read it
+                pipe = os.open(self.path, os.O_WRONLY | os.O_NONBLOCK)
+                self.opened = True
+                os.close(pipe)
+
+    def doctype(self, root):
+        uri = self.path.as_uri()
+        return (
+            f'<!DOCTYPE {root} SYSTEM "{uri}" [<!ENTITY outside SYSTEM "{uri}"><!ENTITY % more SYSTEM "{uri}">%more;]>'
+        )
+
+    def close(self):
+        self._closing.set()
+        self._thread.join()
+
+
+@pytest.fixture
+def trap(tmp_path):
+    with contextlib.closing(Trap(tmp_path / "outside")) as made:
+        yield made
+
+
+def test_the_trap_catches_a_trusting_parser(trap):
+    with contextlib.suppress(etree.XMLSyntaxError):
+        etree.fromstring(trap.doctype("a") + "<a>&outside;</a>", etree.XMLParser(load_dtd=True, resolve_entities=True))
+    assert trap.opened
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_musicxml_through_to_the_outputs_and_verovio(trap, tmp_path, encoding):
+    (path := tmp_path / "a.xml").write_text(trap.doctype("score-partwise") + XML, encoding=encoding)
+    render(path, tmp_path, Options(audio=False))
+    assert len(read_score(tmp_path / "a.annotated.musicxml").notes) == 4
+    played = prepare(path, Options())
+    assert b"dolce" in page_json(path, make_plate(played.document, played.score, played.interpretation), 2000, 1)
+    assert not trap.opened
+
+
+def test_the_container_of_an_mxl(trap, tmp_path):
+    container = trap.doctype("container") + "<container>&outside;</container>"
+    (tmp_path / "a.mxl").write_bytes(zipped("META-INF/container.xml", container))
+    with pytest.raises(EspressivoError, match="holds no MusicXML"):
+        read_score(tmp_path / "a.mxl")
+    assert not trap.opened
+
+
+@pytest.mark.parametrize("triggered", [False, True], ids=["read by us", "handed to Rosegarden"])
+def test_a_rosegarden_project(trap, tmp_path, triggered):
+    if triggered and not shutil.which("rosegarden"):
+        pytest.skip("Rosegarden is not installed")
+    ornament = segment(0, note(60, 480), note(62, 480), more='triggerid="0" triggerbasepitch="60"')
+    segments = segment(0, note(60, triggersegmentid=0)) + ornament if triggered else segment(0, note(60))
+    path = write_project(tmp_path / "a.rg", f"&outside;{segments}")
+    xml = gzip.decompress(path.read_bytes()).decode()
+    path.write_bytes(gzip.compress(xml.replace("<!DOCTYPE rosegarden-data>", trap.doctype("rosegarden-data")).encode()))
+    assert read_score(path).notes.pitch.tolist() == ([60, 62] if triggered else [60])
+    assert not trap.opened
+
+
+def test_a_musescore_file(trap, tmp_path, musescore):
+    (tmp_path / "a.xml").write_text(XML.replace("&outside;", ""))
+    xml = musescore(tmp_path / "a.xml", tmp_path / "a.mscx").read_text().replace("dolce", "dolce&outside;")
+    (tmp_path / "a.mscx").write_text(xml.replace("<museScore", trap.doctype("museScore") + "<museScore"))
+    assert len(read_score(tmp_path / "a.mscx").notes) == 4
+    assert not trap.opened
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.abc", "I:abc-include {path}\n%%abc-include {path}\nX:1\nT:{doctype}&outside;\nK:C\nCDEF|\n"),
+        ("a.krn", "!!!OTL: {doctype}&outside;\n**kern\n*M4/4\n=1\n4c\n4d\n4e\n4f\n==\n*-\n"),
+    ],
+    ids=["abc", "humdrum"],
+)
+def test_text_scores_through_music21_and_converter21(trap, tmp_path, name, text):
+    (tmp_path / name).write_text(text.format(path=trap.path, doctype=trap.doctype("score-partwise")))
+    assert len(read_score(tmp_path / name).notes) == 4
+    assert not trap.opened
+
+
+@pytest.mark.parametrize("name", ["a.abc", "a.krn"])
+def test_xml_under_their_names_never_reaches_an_xml_parser(trap, tmp_path, name):
+    (tmp_path / name).write_text(trap.doctype("score-partwise") + XML)
+    with pytest.raises(EspressivoError, match="it is not"):
+        read_score(tmp_path / name)
+    assert not trap.opened

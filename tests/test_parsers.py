@@ -1,0 +1,35 @@
+"""Whatever is done to a file of any format, it is used or gets a clear message."""
+
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.fuzz_targets import ODD_VALUES, TARGETS, TOKEN
+
+PLACES = st.integers(0, 2**16)
+VALUES = st.lists(st.tuples(PLACES, st.sampled_from(ODD_VALUES)), max_size=2)
+BYTES = st.lists(st.tuples(PLACES, st.integers(0, 3), st.binary(max_size=3)), max_size=2)
+
+
+def damaged(data, values, splices):
+    for place, value in values:
+        tokens = list(re.finditer(TOKEN, data))
+        token = tokens[place % len(tokens)]
+        data = data[: token.start()] + value + data[token.end() :]
+    for place, cut, junk in splices:
+        data = data[: place % len(data)] + junk + data[place % len(data) + cut :]
+    return data
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_damage_is_refused_or_harmless(tmp_path, name):
+    target = TARGETS[name]
+    assert target.run(target.seed, tmp_path)
+
+    @given(st.tuples(VALUES, st.just([])) | st.tuples(st.just([]), BYTES))
+    def check(damage):
+        target.run(damaged(target.seed, *damage), tmp_path)
+
+    check()
