@@ -4,7 +4,6 @@ python -m benchmarks.align [CORPUS]
 """
 
 import sys
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -12,17 +11,12 @@ from pathlib import Path
 
 import mido
 
+from benchmarks.measuring import cpu_s
 from bridge.score.read import read_score
 from bridge.takes.align import align
 from bridge.takes.take import Take, read_take
 
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
-
-
-def cpu_s(work: Callable[[], object]) -> float:
-    start_s = time.process_time()
-    work()
-    return time.process_time() - start_s
 
 
 def peak_mb(work: Callable[[], object]) -> float:

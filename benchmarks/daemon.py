@@ -8,7 +8,6 @@ import os
 import shutil
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 import zipfile
@@ -18,11 +17,11 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.measuring import COMMAND
 from bridge.render.records import stamp
 
 BALLADE = "piano/dev/Chopin_Ballades_1/score.mxl"
 SONATINA = "clementi/sonatina-36-1-1"
-COMMAND = str(shutil.which("espressivo", path=str(Path(sys.executable).parent)))
 LOOK_S = 0.002
 TIMEOUT_S = 300
 

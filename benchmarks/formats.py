@@ -5,15 +5,14 @@ python -m benchmarks.formats [CORPUS]
 
 import io
 import sys
-import time
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 
 import mido
 import numpy as np
 from lxml import etree
 
+from benchmarks.measuring import cpu_s
 from bridge.perform.midi import midi_bytes
 from bridge.render.annotate import annotated_score
 from bridge.render.options import Options
@@ -24,15 +23,6 @@ from bridge.score.read import read_document, read_score
 
 LONG_PIECE = "piano/dev/Chopin_Scherzos_20/score.mxl"
 REACH = 0.07  # quarters: just over a 64th note
-
-
-def cpu_s(job: Callable[[], object], runs: int = 3) -> float:
-    times_s = []
-    for _ in range(runs):
-        start_s = time.process_time()
-        job()
-        times_s.append(time.process_time() - start_s)
-    return min(times_s)
 
 
 def speed(path: Path) -> None:

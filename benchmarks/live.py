@@ -8,7 +8,6 @@ import os
 import random
 import shutil
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -19,6 +18,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.measuring import COMMAND
 from bridge.columns import Floats
 from bridge.follow.accompanist import Accompanist
 from bridge.follow.chart import make_chart
@@ -90,8 +90,7 @@ def cost(corpus: Path, scratch: Path) -> None:
 @contextmanager
 def daemon(folder: Path, *flags: str) -> Iterator[subprocess.Popen[bytes]]:
     """The real daemon, accompanying duet.musicxml. Its state and rehearsals go into `folder`."""
-    program = shutil.which("espressivo", path=str(Path(sys.executable).parent)) or "espressivo"
-    arguments = [program, "watch", str(folder), "--accompany", str(folder / "duet.musicxml"), "--solo", "1", *flags]
+    arguments = [COMMAND, "watch", str(folder), "--accompany", str(folder / "duet.musicxml"), "--solo", "1", *flags]
     arguments += ["--port", "0"]
     home = {f"XDG_{name}_HOME": str(folder / ".home") for name in ("DATA", "STATE", "CONFIG")}
     home["HOME"] = str(folder / ".home")

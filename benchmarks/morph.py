@@ -6,13 +6,13 @@ python -m benchmarks.morph [takes|stream|recordings|latency]... [--corpus FOLDER
 import argparse
 import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measuring import COMMAND
 from benchmarks.morph_audio import report_recordings
 from bridge.columns import Floats
 from bridge.morph.fitting import estimate
@@ -104,7 +104,7 @@ def report_latency(corpus: Path) -> None:
 
     with JackServer() as server:
         os.environ.update(server.environment)
-        command = [str(Path(sys.executable).with_name("espressivo")), "morph", "--intention", "soft", "--no-osc"]
+        command = [COMMAND, "morph", "--intention", "soft", "--no-osc"]
         with subprocess.Popen([*command, "--midi-system", "jack"], stderr=subprocess.DEVNULL) as morpher:
             try:
                 server.wait_for("Espressivo Morph Out")

@@ -14,7 +14,8 @@ from pathlib import Path
 import psutil
 from lxml import etree
 
-from benchmarks.daemon import BALLADE, COMMAND, timed
+from benchmarks.daemon import BALLADE, timed
+from benchmarks.measuring import COMMAND
 from bridge.score.document import load_document
 from bridge.score.read import read_score
 

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.measuring import COMMAND
 from bridge.render.audio import audio_blocks, tracks_of, warm_up
 from bridge.render.options import Options
 from bridge.render.pipeline import prepare
@@ -26,7 +27,6 @@ from tests.notation import tempo, write_score
 
 BALLADE, SONG = "piano/dev/Chopin_Ballades_1/score.mxl", "songs/Schubert_lc5133353/score.mxl"
 FOLK_SONG = Path(__file__).parent.parent / "examples" / "folk-song.musicxml"
-COMMAND = str(shutil.which("espressivo", path=str(Path(sys.executable).parent)))
 ORCHESTRA = (73, 73, 68, 68, 71, 71, 70, 70, 60, 60, 56, 56, 57, 58, 47, 46, 40, 40, 41, 42, 43)
 HOUR_BARS = 1200  # of four notes at 80 to the minute: 100,800 notes
 REPEATS = 3

@@ -1,4 +1,6 @@
-"""The numbers of MIDI 1.0 and General MIDI."""
+"""The numbers of MIDI 1.0 and General MIDI, and the names of their files."""
+
+MIDI_SUFFIXES = (".mid", ".midi")
 
 # Status bytes, on the first channel.
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0

@@ -1,12 +1,13 @@
 """`espressivo accompany`: the other parts, played with a soloist."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from bridge.cli.accompany_wiring import Wiring, refuse_conflicts
 from bridge.cli.options import (
     FILE,
     Number,
@@ -29,49 +30,14 @@ from bridge.cli.solo_options import (
     solo_flag,
     thru_flag,
 )
-from bridge.cli.steps import is_sound, performed, refuse_overwriting, say, write_log
-from bridge.errors import EspressivoError
-from bridge.render.options import AUDIO_FORMATS
+from bridge.cli.steps import performed, refuse_overwriting, say, write_log
 
 if TYPE_CHECKING:
     from bridge.follow.hands import Sounded
     from bridge.live.choice import Choice
     from bridge.takes.events import Event
 
-MIDI_SUFFIXES = (".mid", ".midi")
 MOST_VOLUME_DB = 40
-
-
-@dataclass(frozen=True)
-class Wiring:
-    """Where the soloist comes from, and where the accompaniment goes."""
-
-    take: Path | None
-    output: Path | None
-    sources: tuple[str, ...]
-    destinations: tuple[str, ...]
-    midi_system: str | None
-    sound: bool
-    device: str | None
-    mic: bool
-    input_device: str | None
-    midi: bool
-    recording: Path | None
-    volume: float
-    mix: bool
-
-    @property
-    def by_ear(self) -> bool:
-        return self.mic or self.input_device is not None or is_sound(self.take)
-
-    @property
-    def audio_output(self) -> Path | None:
-        return self.output if self.output and self.output.suffix.lower() not in MIDI_SUFFIXES else None
-
-    @property
-    def plays_recording(self) -> bool:
-        """Whether the accompaniment is a stretched recording, and not MIDI."""
-        return bool(self.recording or self.audio_output or (self.by_ear and not self.take and not self.midi))
 
 
 @click.command("accompany")
@@ -122,7 +88,7 @@ def command(score: Path, log: Path | None, **flags: Any) -> None:
     wiring = Wiring(*(flags.pop(field.name) for field in fields(Wiring)))
     take, output = wiring.take, wiring.output
     refuse_overwriting([score, take, wiring.recording], [output, log])
-    _refuse_conflicts(wiring, choice)
+    refuse_conflicts(wiring, choice)
     notes: list[Sounded] = []
     if wiring.by_ear or wiring.plays_recording:
         sent = _with_sound(choice, flags, wiring, notes)
@@ -134,32 +100,6 @@ def command(score: Path, log: Path | None, **flags: Any) -> None:
         write_events(output, [event for event in sent if event.data[0] < 0xF0])
     if log or (take and not output):
         write_log(log, accompaniment_log(notes))
-
-
-def _refuse_conflicts(wiring: Wiring, choice: "Choice") -> None:
-    audio, take = wiring.audio_output, wiring.take
-    if audio and audio.suffix[1:].lower() not in AUDIO_FORMATS:
-        raise EspressivoError(f"this name must end in .mid, .{', .'.join(AUDIO_FORMATS)}", audio)
-    live = wiring.sources or wiring.midi or wiring.sound or wiring.mic or wiring.input_device is not None
-    conflicts = {
-        "--from, --to, --sound, --clock, --mic and --midi are for live playing, and do not go with --input": take
-        and live,
-        "choose one of --mic and --from": wiring.by_ear and wiring.sources,
-        "--thru passes on MIDI notes; for audio, there is --mix": choice.thru
-        and (wiring.by_ear or wiring.plays_recording),
-        "with --mic, choose one of --sound and --midi": wiring.by_ear and wiring.sound and wiring.midi,
-        "--to, --clock and --midi play MIDI, and do not go with --recording or an audio --output": wiring.midi
-        and wiring.plays_recording,
-        "this accompaniment is audio, so --output must name an audio file": wiring.plays_recording
-        and not audio
-        and (take or wiring.output),
-        "--mix needs an audio file for --output, and --input or --mic": wiring.mix
-        and not (audio and (take or wiring.by_ear)),
-        "--volume is for an audio accompaniment": wiring.volume and not wiring.plays_recording,
-    }
-    for message, applies in conflicts.items():
-        if applies:
-            raise click.UsageError(message)
 
 
 def _with_sound(choice: "Choice", flags: dict[str, Any], wiring: Wiring, notes: list["Sounded"]) -> list["Event"]:

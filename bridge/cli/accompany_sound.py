@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from bridge.cli.accompany_wiring import Wiring
 from bridge.cli.steps import say
 from bridge.errors import EspressivoError
 from bridge.live import microphone, sound_files
@@ -20,9 +20,6 @@ from bridge.takes.events import Event
 from bridge.takes.take import read_take
 from synth.audio import Block
 from synth.reading import is_audio
-
-if TYPE_CHECKING:
-    from bridge.cli.accompany import Wiring
 
 
 def with_file(band: Band, take: Path, audio_output: Path | None, mix: bool) -> list[Event]:
@@ -46,7 +43,7 @@ def with_file(band: Band, take: Path, audio_output: Path | None, mix: bool) -> l
     return sent
 
 
-def live(band: Band, wiring: "Wiring", audio_output: Path | None, mix: bool) -> list[Event]:
+def live(band: Band, wiring: Wiring, audio_output: Path | None, mix: bool) -> list[Event]:
     """Play until Ctrl-C, and return what was sent as MIDI."""
     recorder = Recorder()
     with ExitStack() as stack:

@@ -9,6 +9,7 @@ from bridge.cli.options import FILE, Number, device_flag
 from bridge.cli.port_options import port_flags
 from bridge.cli.steps import refuse_overwriting, say
 from bridge.errors import EspressivoError
+from bridge.midi_codes import MIDI_SUFFIXES
 
 if TYPE_CHECKING:
     from bridge.live.morphing import Wiring
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from bridge.morph.trajectory import Trajectory
     from bridge.score.model import Score
 
-MIDI_SUFFIXES = (".mid", ".midi")
 _STEERING = ("controllers", "no_programs", "learn", "osc_port", "no_osc", "sources", "midi_system")
 _FLAGS_FOR = {
     "live playing": (*_STEERING, "destinations", "look_ahead", "sound", "device"),

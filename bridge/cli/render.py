@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bridge.cli.options import given, jobs_flag, midi_flags, out_flag, output_flags, performance_flags, sound_flags
+from bridge.cli.steps import say
 from bridge.errors import EspressivoError
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def _voice_doubts(paths: Iterable[Path]) -> None:
 
     for folder in (folder for path in paths for folder in folders_within(path.absolute())):
         for doubt in doubts_about(folder):
-            click.echo(f"espressivo: warning: {doubt}", err=True)
+            say(f"warning: {doubt}")
 
 
 def _report(job: "Job", outcome: "Outcome", structure: bool) -> None:
@@ -71,11 +72,11 @@ def _report(job: "Job", outcome: "Outcome", structure: bool) -> None:
 
     if outcome.result is Result.RENDERED:
         for warning in outcome.warnings:
-            click.echo(f"espressivo: warning: {job.score}, {warning}", err=True)
+            say(f"warning: {job.score}, {warning}")
         for line in [f"{job.name}: {outcome.structure}"] if structure else outcome.files:
             click.echo(click.format_filename(line))
     elif outcome.result is Result.FAILED:
-        click.echo(f"espressivo: {outcome.error}", err=True)
+        say(str(outcome.error))
         if outcome.trace and os.environ.get("ESPRESSIVO_DEBUG"):
             click.echo(outcome.trace, err=True)
 

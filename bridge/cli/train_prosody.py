@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from bridge.cli.options import model_output_flag
-from bridge.cli.steps import refuse_replacing
+from bridge.cli.steps import refuse_replacing, say
 from bridge.errors import EspressivoError, NotAScoreError
 
 if TYPE_CHECKING:
@@ -83,5 +83,5 @@ def _labelled_lines(scores: tuple[Path, ...]) -> Iterator["Example"]:
                 click.echo(f"Skipped {error}", err=True)
             continue
         for warning in warnings if examples or warnings else ["no labels of yours"]:
-            click.echo(f"{path}: {warning}", err=True)
+            say(f"warning: {path}, {warning}")
         yield from examples

@@ -16,9 +16,10 @@ from bridge.render.folders import folders_within, may_be_score, scores_in, stem_
 from bridge.render.jobs import Job
 from bridge.render.library import out_folder
 from bridge.render.options import Options
+from bridge.render.partials import sweep_partials
 from bridge.render.pipeline import companions
 from bridge.render.pool import URGENT_CALLS
-from bridge.render.records import stamp, sweep_partials
+from bridge.render.records import stamp
 from bridge.render.setting_doubts import doubts_about
 from bridge.render.settings import SETTINGS_FILE, Settings
 

@@ -11,10 +11,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import IO
 
-from platformdirs import user_state_path
-
 from bridge.errors import EspressivoError
 from bridge.files import write_atomically
+from bridge.user_folders import FOLDERS
 
 CLAIM_S = 0.5  # another command that asks whether we run holds the lock for far less
 STOP_S = 15.0  # an orderly stop takes a fraction of a second
@@ -29,7 +28,7 @@ class Status:
 
 
 def state_folder() -> Path:
-    return user_state_path("espressivo", appauthor=False)
+    return FOLDERS.user_state_path
 
 
 @contextmanager

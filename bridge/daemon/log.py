@@ -5,14 +5,14 @@ from contextlib import suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
-from platformdirs import user_log_path
+from bridge.user_folders import FOLDERS
 
 MAX_LOG_BYTES = 2**20  # about ten thousand saves
 OLD_LOGS = 3
 
 
 def log_path() -> Path:
-    return user_log_path("espressivo", appauthor=False) / "daemon.log"
+    return FOLDERS.user_log_path / "daemon.log"
 
 
 def start_logging(terminal: bool) -> None:

@@ -15,8 +15,8 @@ from bridge.errors import EspressivoError
 from bridge.perform.model import Performance
 from bridge.render.jobs import Job, Outcome, Result, failure, run_job
 from bridge.render.options import Options
+from bridge.render.partials import sweep_partials
 from bridge.render.pool import Pool
-from bridge.render.records import sweep_partials
 
 _log = logging.getLogger(__name__)
 FIRST_RETRY_S = 1.0

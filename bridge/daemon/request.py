@@ -5,12 +5,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_config_path
-
 from bridge.daemon.wiring import Wiring, wiring_from
 from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text, write_atomically
 from bridge.render.setting_values import checked_values
+from bridge.user_folders import FOLDERS
 
 VERSION = 1
 MAX_PORT = 65535
@@ -29,7 +28,7 @@ class Request:
 
 
 def service_file() -> Path:
-    return user_config_path("espressivo", appauthor=False) / "service.json"
+    return FOLDERS.user_config_path / "service.json"
 
 
 def write_request(path: Path, request: Request) -> None:

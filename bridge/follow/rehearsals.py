@@ -22,6 +22,7 @@ from bridge.files import read_text, write_atomically
 from bridge.follow.learning import Run
 from bridge.follow.solo import Solo
 from bridge.score.model import Score
+from bridge.user_folders import FOLDERS
 
 FORMAT, VERSION = "espressivo-rehearsal", 1
 RECENT_TAKES = 5  # an interpretation drifts, so older takes are kept but not used
@@ -45,9 +46,8 @@ class Rehearsal:
 
 
 def default_folder() -> Path:
-    from platformdirs import user_data_path
 
-    return user_data_path("espressivo", appauthor=False) / "rehearsals"
+    return FOLDERS.user_data_path / "rehearsals"
 
 
 class Rehearsals:

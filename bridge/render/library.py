@@ -10,7 +10,8 @@ from typing import Any
 from bridge.errors import EspressivoError
 from bridge.render.folders import OUTPUT_FOLDER, folders_within, output_name, scores_in
 from bridge.render.jobs import Job, Outcome, failure, run_job
-from bridge.render.records import stamp, sweep_partials
+from bridge.render.partials import sweep_partials
+from bridge.render.records import stamp
 from bridge.render.settings import Settings
 
 CONNECT_TIMEOUT_S = 10  # a scheduler that is there answers at once

@@ -2,19 +2,15 @@
 
 import hashlib
 import json
-import os
-import time
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from bridge import __version__
-from bridge.files import PARTIAL_SUFFIX, write_atomically
+from bridge.files import write_atomically
 from bridge.render.options import Options
 
 VERSION = 1
 MAX_HASHED_BYTES = 64 * 2**20  # larger files go by their size and date: reading them would delay every save
-ABANDONED_AFTER_S = 3600  # no writer pauses this long, so the process of that number is another one
 
 
 @dataclass(frozen=True)
@@ -73,23 +69,3 @@ def _content(path: Path) -> str | None:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:
         return None
-
-
-def sweep_partials(out: Path) -> None:
-    """Remove the unfinished files that killed processes left in an output folder."""
-    with suppress(OSError):
-        for name in os.listdir(out):  # noqa: PTH208 (a library's folder has thousands of names to pass over)
-            if name.startswith(".") and name.endswith(PARTIAL_SUFFIX):
-                with suppress(OSError, ValueError, OverflowError):
-                    writer, age_s = int(name[1:].partition("-")[0]), time.time() - (out / name).stat().st_mtime
-                    if age_s > ABANDONED_AFTER_S or not _is_running(writer):
-                        (out / name).unlink()
-
-
-def _is_running(pid: int) -> bool:
-    import psutil
-
-    try:  # in a container, nobody may be there to collect a dead process
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.Error as error:
-        return isinstance(error, psutil.AccessDenied)

@@ -12,6 +12,7 @@ from bridge.render import records
 from bridge.render.jobs import run_job
 from bridge.render.library import plan
 from bridge.render.options import Options
+from bridge.render.partials import sweep_partials
 from bridge.render.pipeline import prepare
 from bridge.render.pool import Pool
 from tests.daemon.watching import midi_of, pitches, save
@@ -92,7 +93,7 @@ def test_only_the_partial_files_of_dead_processes_are_swept(tmp_path):
     names = [f".{pid}-00.espressivo-partial" for pid in (os.getpid(), dead.pid)]
     for name in (*names, ".mine"):
         (tmp_path / name).touch()
-    records.sweep_partials(tmp_path)
+    sweep_partials(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {names[0], ".mine"}
 
 
