@@ -27,17 +27,27 @@ _AFTER_LYRIC = ("play", "listen")
 
 
 def annotated_score(document: Document, interpretation: Interpretation, performance: Performance) -> bytes:
-    """Changes the document's tree. A written note shows what happens the first time that it is played."""
+    """Changes the document's tree."""
+    annotate(document, interpretation, performance)
+    return etree.tostring(document.root.getroottree(), encoding="UTF-8", xml_declaration=True) + b"\n"
+
+
+def annotate(
+    document: Document, interpretation: Interpretation, performance: Performance, shared_tempos: bool = False
+) -> None:
+    """A written note shows what happens the first time that it is played, but the mean tempo of all its playings.
+
+    With `shared_tempos`, a tempo of ours may stand where the composer has one. An import would drop one of the two.
+    """
     score = performance.score
     pinned = _beyond(load_overrides(score), take_annotations(document))
     first = np.zeros(len(score.notes), bool)
     first[np.unique(score.notes.source, return_index=True)[1]] = True
     _write_version(document.root)
     _write_velocities(document, performance, first)
-    _write_tempos(document, performance, first)
+    _write_tempos(document, performance, first, shared_tempos)
     _write_phrases(document, score, interpretation, first, pinned)
     _write_labels(document, score, interpretation, first, pinned)
-    return etree.tostring(document.root.getroottree(), encoding="UTF-8", xml_declaration=True) + b"\n"
 
 
 def _beyond(wanted: Overrides, stated: Overrides) -> Overrides:
@@ -73,7 +83,7 @@ def _write_velocities(document: Document, performance: Performance, first: Bools
             note.set("color", values[value][1])
 
 
-def _write_tempos(document: Document, performance: Performance, first: Bools) -> None:
+def _write_tempos(document: Document, performance: Performance, first: Bools, shared: bool) -> None:
     score, notes = performance.score, performance.score.notes
     rows = np.flatnonzero(notes.grace == 0)
     rows = rows[np.unique(notes.quarter[rows], return_index=True)[1]]
@@ -85,10 +95,14 @@ def _write_tempos(document: Document, performance: Performance, first: Bools) ->
     spaced = needed | (np.diff(notes.quarter[rows] // TEMPO_SPACING, prepend=-1) > 0)
     rows, theirs, sections = rows[spaced], theirs[spaced], sections[spaced]
     edges = np.append(notes.quarter[rows], score.length)
-    rates = 60 * np.diff(edges) / np.maximum(np.diff(performance.tempo.seconds_at(edges)), 1e-9)
+    quarters, seconds = (
+        np.bincount(notes.source[rows], np.diff(each))[notes.source[rows]]
+        for each in (edges, performance.tempo.seconds_at(edges))
+    )
+    rates = 60 * quarters / np.maximum(seconds, 1e-9)
     template, in_force = blank_tempo(1, marks.OUR_TEMPO), 0.0
     for row, rate, skip, restate in zip(
-        rows.tolist(), rates.clip(SLOWEST, FASTEST).tolist(), theirs, sections, strict=True
+        rows.tolist(), rates.clip(SLOWEST, FASTEST).tolist(), theirs & (not shared), sections | theirs, strict=True
     ):
         if skip or not first[row]:
             in_force = 0.0
