@@ -39,13 +39,13 @@ import "Espressivo/actions.js" as Actions
 import "Espressivo/score.js" as Score
 MuseScore {
     id: plugin
-    menuPath: "Plugins.Probe"
+    menuPath: "Help.Probe"
     FileIO { id: script; source: %s }
     FileIO { id: file }
     onRun: {
-        var result;
+        var result, tag = "Probe: ";
         try { result = {value: eval(script.read())}; } catch (error) { result = {error: String(error)}; }
-        console.log("Probe: " + JSON.stringify(result));
+        console.log(tag + JSON.stringify(result));
     }
 }
 """
@@ -94,7 +94,7 @@ class Window:
         listed.write(profile.data / "plugins.xml")
 
     def _start(self) -> None:
-        arguments = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{self._size}x24"]
+        arguments = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", f"{self._size}x24"]
         self._started.append(display := subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
         assert display.stdout
         with display.stdout:
@@ -102,13 +102,19 @@ class Window:
         self._environment |= {"DISPLAY": f":{number}", "QT_QPA_PLATFORM": "xcb", "QT_QUICK_BACKEND": "software"}
         self._environment |= {"JACK_NO_START_SERVER": "1", "LC_ALL": "C.UTF-8"}
         self._environment.setdefault("JACK_DEFAULT_SERVER", f"espressivo-none-{os.getpid()}")
+        self._environment["TMPDIR"] = str(self.home)  # or it hands the score to a MuseScore that is open already
         with self._log.open("wb") as log:
             editor = ["mscore3", "-w", "-a", "jack", str(self.score)]
             self._started.append(subprocess.Popen(editor, env=self._environment, stdout=log, stderr=log))
-        self.main = self.until(lambda: self.find(f"MuseScore.*{self.score.stem}"))
+        self.main = self.until(lambda: self.find("^MuseScore.*: "))
         self.x("windowmove", self.main, 0, 0, "windowsize", self.main, *self._size.split("x"))
         self._script.write_text("1")
-        self.until(lambda: self.press(PROBE_KEY) or time.sleep(0.5) or "Probe: " in self.said)  # type: ignore[func-returns-value]
+        self.until(self._answers)
+
+    def _answers(self) -> bool:
+        self.press(PROBE_KEY)
+        time.sleep(0.5)
+        return "Probe: " in self.said
 
     @property
     def said(self) -> str:
@@ -161,8 +167,9 @@ class Window:
         return str(self.until(lambda: self.find(f"^{title}$")))
 
     def evaluate(self, script: str) -> Any:
-        self._script.write_text(script)
-        result = json.loads(self.after(lambda: self.press(PROBE_KEY), "Probe: ").partition("Probe: ")[2])
+        tag = f"Probe: {time.monotonic_ns()} "  # an answer to an earlier press may still be on its way
+        self._script.write_text(f"tag = '{tag}';\n{script}")
+        result = json.loads(self.after(lambda: self.press(PROBE_KEY), tag).partition(tag)[2])
         assert "error" not in result, result
         return result.get("value")
 

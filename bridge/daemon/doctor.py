@@ -84,6 +84,18 @@ def _editors() -> Iterator[Finding]:
         yield Finding("Rosegarden", bool(program), program or "for .rg files: apt install rosegarden")
 
 
+def _plugin() -> Iterator[Finding]:
+    from musescore_plugin import install
+
+    for profile in install.find_profiles():
+        folder, name = install.folder_of(profile), f"MuseScore {profile.version}"
+        if install.is_current(folder, profile.version):
+            yield Finding("Plugin", True, f"in {name}: {folder}")
+        else:
+            state = "out of date" if install.is_installed(folder) else "not installed"
+            yield Finding("Plugin", False, f"{state} in {name}: espressivo plugin install")
+
+
 def _extras() -> Iterator[Finding]:
     found = find_spec("distributed") is not None
     yield Finding("Dask", found, "installed" if found else 'for render --scheduler: pip install "espressivo[cluster]"')
@@ -103,6 +115,7 @@ _LOOKS: dict[str, Callable[[], Iterable[Finding]]] = {
     "Speakers": _speakers,
     "MIDI": _ports,
     "MuseScore": _editors,
+    "Plugin": _plugin,
     "Dask": _extras,
     "Daemon": _daemon,
 }

@@ -16,7 +16,7 @@ var OWN_VELOCITIES = "Most notes have a velocity or a colour of their own, and k
 
 var turn = 0;  // counts plays and stops: only the last one asked for may sound
 var told = {};
-var refused = null;
+var accepted = {}, refused = {};  // the last comparisons with a saved score
 
 function run(name, plugin, file) {
     function done() {
@@ -53,13 +53,17 @@ function withScore(job, then) {
     });
 }
 
-// Notes that still differ after the user has saved them are no edits, and must not bar the way for ever.
+// Whether the open notes are those of this save. Notes that still differ once the user has saved them are no edits,
+// and must not bar the way for ever.
 function isSaved(comparison, saved) {
-    if (!comparison.misfits)
-        return true;
-    if (!refused || refused.outline !== comparison.outline)
-        refused = {outline: comparison.outline, saved: saved};
-    return refused.saved !== saved;
+    var now = {outline: comparison.outline, saved: saved};
+    var wasSavedSince = refused.outline === now.outline && refused.saved !== saved;
+    var isSame = accepted.saved === saved ? accepted.outline === now.outline : !comparison.misfits || wasSavedSince;
+    if (isSame)
+        accepted = now;
+    else
+        refused = now;
+    return isSame;
 }
 
 function withMarks(job, then) {

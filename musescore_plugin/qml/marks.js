@@ -2,6 +2,7 @@
 .import "host.js" as Host
 .import "score.js" as Score
 .import "setup.js" as Setup
+.import "tempos.js" as Tempos
 // Writing our marks into the open score and taking them out. They are those of the annotated MusicXML.
 
 var BLACK = "#000000";
@@ -47,7 +48,7 @@ function setVelocity(plugin, note, velocity) {
     return isFree;
 }
 
-function removeTexts(plugin, type) {
+function ourTexts(plugin, type) {
     var ours = [];
     Score.eachSegment(plugin.curScore, function (segment) {
         Score.list(segment.annotations).forEach(function (mark) {
@@ -55,7 +56,11 @@ function removeTexts(plugin, type) {
                 ours.push(mark);
         });
     });
-    ours.forEach(function (mark) { plugin.removeElement(mark); });
+    return ours;
+}
+
+function removeTexts(plugin, type) {
+    ourTexts(plugin, type).forEach(function (mark) { plugin.removeElement(mark); });
 }
 
 function removeLabels(plugin, chord) {
@@ -94,15 +99,6 @@ function addPhrase(plugin, cursor, text) {
     mark.color = PHRASE_COLOUR;
 }
 
-// It stays visible, though blank: an invisible one could be exported without the text that shows it to be ours.
-function addTempo(plugin, cursor, quartersPerMinute) {
-    var mark = newText(plugin, plugin.Element.TEMPO_TEXT, Setup.OUR_TEMPO);
-    mark.autoplace = false;
-    cursor.add(mark);  // first: to set the tempo of a mark that is in no score crashes MuseScore
-    mark.tempoFollowText = false;
-    mark.tempo = quartersPerMinute / 60;
-}
-
 function show(plugin, marks) {
     var verses = freeVerses(plugin);
     removeTexts(plugin, plugin.Element.STAFF_TEXT);
@@ -125,7 +121,6 @@ function apply(plugin, marks) {
         var isFree = setVelocity(plugin, note, played ? played[1] : 0);
         counts[isFree ? "given" : "kept"] += played ? 1 : 0;
     }
-    removeTexts(plugin, plugin.Element.TEMPO_TEXT);
     Score.eachChord(plugin, function (at) {
         var entry = Score.fits(at.chord, marks[at.address]) ? marks[at.address] : {notes: []};
         Score.list(at.chord.notes).forEach(function (note, rank) { give(note, entry.notes[rank]); });
@@ -135,41 +130,8 @@ function apply(plugin, marks) {
         if (entry.tempo)
             tempos[at.tick] = {track: at.track, rate: entry.tempo};
     });
-    allowForScore(plugin, tempos);
-    Score.eachChord(plugin, function (at, cursor) {
-        if (tempos[at.tick] && tempos[at.tick].track === at.track) {
-            cursor.track = 0;  // MuseScore keeps tempos on the top staff
-            addTempo(plugin, cursor, tempos[at.tick].rate);
-            cursor.track = at.track;
-        }
-    });
+    Tempos.write(plugin, tempos, ourTexts(plugin, plugin.Element.TEMPO_TEXT));
     return counts;
-}
-
-// Give way to the user's tempo marks. And our tempos hold the fermatas already, which MuseScore would stretch again.
-function allowForScore(plugin, tempos) {
-    var spans = [], open = null, stretch = 1, last = 0;
-    Score.eachSegment(plugin.curScore, function (segment) {
-        var tick = segment.tick;
-        if (open && tick > last) {
-            open.ticks += tick - last;
-            open.stretched += (tick - last) * stretch;
-        }
-        if (tick > last)
-            stretch = 1;
-        last = tick;
-        if (tempos[tick] && (!open || open.tempo !== tempos[tick]))
-            spans.push(open = {tempo: tempos[tick], ticks: 0, stretched: 0});
-        Score.list(segment.annotations).forEach(function (mark) {
-            if (mark.type === plugin.Element.TEMPO_TEXT) {
-                delete tempos[tick];
-                open = null;
-            } else if (mark.type === plugin.Element.FERMATA && mark.play !== false && mark.timeStretch > 0) {
-                stretch = Math.max(stretch, mark.timeStretch);
-            }
-        });
-    });
-    spans.forEach(function (span) { span.tempo.rate *= span.ticks ? span.stretched / span.ticks : 1; });
 }
 
 function remove(plugin) {

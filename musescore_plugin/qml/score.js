@@ -81,7 +81,7 @@ function compare(plugin, marks) {
     var fitting = 0, outline = [];
     eachChord(plugin, function (at) {
         fitting += fits(at.chord, marks[at.address]) ? 1 : 0;
-        outline.push(at.address + ":" + list(at.chord.notes).map(function (note) { return note.pitch; }));
+        outline.push(at.track + "." + at.tick + ":" + list(at.chord.notes).map(function (note) { return note.pitch; }));
     });
     var total = Math.max(outline.length, Object.keys(marks).length);
     return {misfits: total - fitting, total: total, outline: outline.join(" ")};

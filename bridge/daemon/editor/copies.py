@@ -21,7 +21,7 @@ MAX_NAME_BYTES = 150  # leaves room for the side files' suffixes
 
 
 def export_path(ticket: str) -> Path:
-    """Where the plugin has MuseScore export a score. It cannot send the text: it would read it in the wrong encoding."""
+    """Where the plugin has MuseScore export a score. A plugin cannot read a file in a known encoding."""
     return address_file().with_name(f"export-{ticket}.musicxml")
 
 

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bridge.render.annotate import annotated_score
+from bridge.daemon.editor.tempos import fewer_tempos
+from bridge.render.annotate import annotate
 from bridge.render.options import Options
 from bridge.render.pipeline import prepare
 from bridge.score import annotation_marks as marks
@@ -31,11 +32,20 @@ def marks_json(path: Path, options: Options) -> str:
     """For a worker. An object with every chord of the score, by its address."""
     rendition = prepare(path, options)
     document, score = rendition.document, rendition.score
-    annotated_score(document, rendition.interpretation, rendition.performance)
+    annotate(document, rendition.interpretation, rendition.performance, shared_tempos=True)
     sources = [document.notes[source] for source in score.notes.source.tolist()]
     pitches = dict(zip(sources, score.notes.pitch.tolist(), strict=True))
-    chords = {address: _described(chord, pitches) for address, chord in _chords(document, score)}
-    return json.dumps(chords, separators=(",", ":"))
+    chords = dict(_chords(document, score))
+    entries = {address: _described(chord, pitches) for address, chord in chords.items()}
+    first_row = {note: row for row, note in reversed(list(enumerate(sources)))}
+    timed = {
+        rows[0]: address
+        for address, chord in chords.items()
+        if _tempo(chord) and (rows := [first_row[note] for note in chord.notes if note in first_row])
+    }
+    for row, rate in fewer_tempos(score, {row: _tempo(chords[address]) for row, address in timed.items()}).items():
+        entries[timed[row]]["tempo"] = rate
+    return json.dumps(entries, separators=(",", ":"))
 
 
 def _chords(document: Document, score: Score) -> Iterator[tuple[str, _Chord]]:
@@ -77,10 +87,17 @@ def _described(chord: _Chord, pitches: dict[Element, int]) -> dict[str, Any]:
     for lyric in (lyric for note in chord.notes for lyric in note.iterchildren("lyric")):
         if (text := lyric.findtext("text") or "").startswith(marks.OURS):
             entry["label"] = {"text": text, "colour": marks.colour_of(lyric)}
-    for direction in chord.directions:
-        text, sound = direction.findtext("direction-type/words") or "", direction.find("sound")
-        if text == marks.OUR_TEMPO and sound is not None:
-            entry["tempo"] = number(sound.get("tempo"))
-        elif text.startswith(marks.OURS):
+    for text in map(_words, chord.directions):
+        if text.startswith(marks.OURS) and text != marks.OUR_TEMPO:
             entry["phrase"] = text
     return entry
+
+
+def _tempo(chord: _Chord) -> float:
+    """Ours, in quarters a minute, or 0."""
+    sounds = [sound for each in chord.directions if _words(each) == marks.OUR_TEMPO for sound in each.iter("sound")]
+    return (number(sounds[0].get("tempo")) or 0.0) if sounds else 0.0
+
+
+def _words(direction: Element) -> str:
+    return direction.findtext("direction-type/words") or ""

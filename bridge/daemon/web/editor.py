@@ -126,7 +126,7 @@ def _checked(fields: Fields) -> dict[str, Any]:
 
 @contextmanager
 def _open_score(fields: Fields) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """Our copy, and flags that state the original's settings under the user's choices. Messages do not name the copy."""
+    """Our copy, and flags that state the original's settings under the user's choices. No message names the copy."""
     name = fields.text("name")
     copy, chosen = _copy(name), {key: value for key, value in _choices(name).items() if key in _CHOSEN}
     if not copy.exists():

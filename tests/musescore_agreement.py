@@ -1,0 +1,45 @@
+"""How closely MuseScore's own MIDI export follows ours, once the plugin has applied the performance."""
+
+from pathlib import Path
+
+import mido
+import numpy as np
+
+from bridge.columns import Floats
+from bridge.perform.midi import midi_bytes
+from bridge.render.options import Options
+from bridge.render.pipeline import prepare
+from tests.musescore_window import Window
+
+
+def agreement(theirs: Path, ours: Path) -> tuple[float, float]:
+    """The correlation of two MIDI files in the velocity of their common notes, and in the tempo of each quarter."""
+    (first, first_s), (second, second_s) = _heard(theirs), _heard(ours)
+    common = sorted(first.keys() & second.keys())
+    if len(common) < 0.8 * min(len(first), len(second)):  # ornaments are spelled out differently
+        return float("nan"), float("nan")
+    velocities = [[notes[key] for key in common] for notes in (first, second)]
+    tempos = [1 / np.diff(seconds[: int(common[-1][0]) + 1]) for seconds in (first_s, second_s)]
+    return float(np.corrcoef(velocities)[0, 1]), float(np.corrcoef(tempos)[0, 1])
+
+
+def _heard(path: Path) -> tuple[dict[tuple[float, int], int], Floats]:
+    """The velocity by written place and pitch, and the time of each quarter."""
+    midi, velocities = mido.MidiFile(path), dict[tuple[float, int], int]()
+    quarters, seconds, quarter_s = [0.0], [0.0], 0.5
+    for message in mido.merge_tracks(midi.tracks):
+        quarters.append(quarters[-1] + message.time / midi.ticks_per_beat)
+        seconds.append(seconds[-1] + message.time / midi.ticks_per_beat * quarter_s)
+        if message.type == "set_tempo":
+            quarter_s = message.tempo / 1e6
+        elif message.type == "note_on" and message.velocity:
+            key = round(quarters[-1] * 4 + 0.01) / 4, message.note
+            velocities[key] = max(message.velocity, velocities.get(key, 0))
+    return velocities, np.interp(np.arange(int(quarters[-1]) + 1), quarters, seconds)
+
+
+def applied_agreement(window: Window) -> tuple[float, float]:
+    plain, ours = window.export(window.home / "plain.musicxml"), window.home / "ours.mid"
+    ours.write_bytes(midi_bytes(prepare(plain, Options()).performance))
+    window.act("apply")
+    return agreement(window.export(window.home / "theirs.mid"), ours)

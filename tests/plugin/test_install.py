@@ -1,0 +1,119 @@
+import json
+import plistlib
+import sys
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lxml import etree
+
+from bridge.cli.plugin import leave_editor
+from musescore_plugin import install, lists
+from musescore_plugin.places import Profile, profiles
+from musescore_plugin.sources import ACTIONS
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems' folders do not move with HOME")
+THEIRS = "<Plugin><path>/p/theirs.qml</path><load>1</load><SC><key>plugin-run</key><seq>Alt+Shift+S</seq></SC></Plugin>"
+
+
+@pytest.fixture(autouse=True)
+def no_program(monkeypatch):
+    monkeypatch.setenv("ESPRESSIVO_MUSESCORE", "none-of-this-name")
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    return path
+
+
+def keys(listed):
+    return {
+        entry.findtext("path").rpartition("/")[2]: entry.findtext("SC/seq") for entry in etree.parse(listed).getroot()
+    }
+
+
+def test_without_musescore_it_says_what_to_do(espressivo, private_home):
+    assert "--musescore 3 or 4" in espressivo("plugin", "install", status=1).stderr
+    assert "not installed" in espressivo("plugin", "uninstall").stderr
+    assert not list(private_home.iterdir())
+    espressivo("plugin", "install", "--musescore", "4", "--folder", private_home / "Mine")
+    assert 'title: "Espressivo: Stop"' in (private_home / "Mine/Espressivo/espressivo-stop.qml").read_text()
+
+
+def test_musescore_3_keeps_the_users_plugins_and_shortcuts(espressivo, private_home):
+    listed = write(profiles(3)[0].data / "plugins.xml", f'<museScore version="3.01">{THEIRS}</museScore>')
+    assert "Alt+Shift+P  Play from selection" in espressivo("plugin", "install").stderr
+    assert len(keys(listed)) == len(ACTIONS) + 1 and keys(listed)["espressivo-stop.qml"] is None  # its key was taken
+    assert not (private_home / "Documents" / "MuseScore4").exists()
+
+    listed.write_text(listed.read_text().replace("Alt+Shift+P", "F7"))
+    chosen = keys(listed)
+    espressivo("plugin", "install")
+    assert keys(listed) == chosen and chosen["espressivo-play.qml"] == "F7"
+
+    folder = private_home / "Documents/MuseScore3/Plugins/Espressivo"
+    assert install.is_current(folder, 3) and not install.is_current(folder, 4)
+    notes = write(folder / "notes.txt", "mine")
+    espressivo("plugin", "uninstall")
+    assert keys(listed) == {"theirs.qml": "Alt+Shift+S"} and list(folder.iterdir()) == [notes]
+
+
+def test_musescore_4_is_switched_on_in_both_of_its_lists(espressivo, private_home):
+    data = profiles(4)[0].data
+    old = write(data / "plugins/plugins.json", json.dumps(theirs := [{"codeKey": "tuning", "enabled": True}]))
+    espressivo("plugin", "install")
+    assert {"codeKey": "espressivo-play", "enabled": True} in json.loads(old.read_text())
+    assert not (data / "extensions").exists()
+    new = write(data / "extensions/config.json", '[{"uri": "x"}]')
+    espressivo("plugin", "install")
+    assert len(json.loads(old.read_text())) == len(json.loads(new.read_text())) == len(ACTIONS) + 1
+    assert "musescore://extensions/v1/espressivo/espressivo-play.qml" in new.read_text()
+    espressivo("plugin", "uninstall")
+    assert (json.loads(old.read_text()), json.loads(new.read_text())) == (theirs, [{"uri": "x"}])
+    assert not list((private_home / "Documents/MuseScore4/Plugins").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "text"), [(3, "plugins.xml", "<museS"), (4, "plugins/plugins.json", "[3]")]
+)
+def test_a_damaged_list_is_left_alone(espressivo, version, name, text):
+    listed = write(profiles(version)[0].data / name, text)
+    said = espressivo("plugin", "install").stderr
+    assert str(listed) in said and "Switch the Espressivo plugins on yourself" in said and listed.read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("platform", "data"),
+    [
+        ("darwin", "Library/Application Support/MuseScore/MuseScore4"),
+        ("win32", "AppData/Local/MuseScore/MuseScore4"),
+        ("linux", ".var/app/org.musescore.MuseScore/data/MuseScore/MuseScore4"),
+    ],
+)
+def test_each_system_has_its_own_places(private_home, platform, data):
+    assert install.find_profiles(platform=platform) == []
+    (private_home / data).mkdir(parents=True)
+    [profile] = install.find_profiles(platform=platform)
+    lists.switch_on(profile, install.folder_of(profile))
+    assert profile.version == 4 and (private_home / data / "plugins/plugins.json").is_file()
+
+
+def test_the_folder_chosen_on_macos_is_used():
+    profile = profiles(3, "darwin")[0]
+    write(profile.preferences, plistlib.dumps({"application.paths.myPlugins": "/Volumes/Música"}).decode())
+    assert str(profile.plugins) == "/Volumes/Música"
+
+
+@given(st.text("ghxyz ,é楽🎹", min_size=1, max_size=8))
+def test_the_folder_chosen_in_the_preferences_is_read_as_qt_writes_it(tmp_path_factory, name):
+    units = memoryview(f"/{name}/z".encode("utf-16")[2:]).cast("H")
+    value = "".join(chr(unit) if unit < 127 else f"\\x{unit:x}" for unit in units)
+    ini = write(tmp_path_factory.getbasetemp() / "MuseScore3.ini", f'[application]\npaths\\myPlugins="{value}"\n')
+    assert str(Profile(3, ini.parent, ini).plugins) == f"/{name}/z"
+
+
+def test_the_daemon_is_not_started_with_an_appimages_libraries():
+    environment = {"APPDIR": "/tmp/.m", "PATH": "/tmp/.m/bin:/usr/bin", "LD_LIBRARY_PATH": "/tmp/.m/lib", "A": "b"}
+    leave_editor(environment)
+    assert environment == {"PATH": "/usr/bin", "A": "b"}
