@@ -124,9 +124,10 @@ def _aligned(path: Path, takes: list[Path]) -> Iterator["Example"]:
 def _learn(examples: list["Example"], learner: str, settings: dict[str, float], title: str) -> "Arrays":
     if learner == "concert":
         from bridge.perform.concert.adapt import adapt
+        from bridge.perform.concert.style import shipped
 
-        _say(f"{title}...")
-        return adapt(examples)
+        with _progress(title, len(list(shipped().members())), "network") as bar:
+            return adapt(examples, bar.update)
     from bridge.perform.svm_hmm import learning
 
     chosen = learning.Settings(settings.get("c", learning.C), settings.get("epsilon", learning.EPSILON))

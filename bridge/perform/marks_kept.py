@@ -17,7 +17,7 @@ SECTION_QUARTERS = 8.0  # a shorter stretch of one tempo is part of a gesture, n
 GLIDE_KEPT = 0.6  # the least share of a rit. or accel. that is heard
 ACCEL_LINGER = 0.02  # no phrase end may hold an accel. back by more
 STEP_KEPT, SWELL_KEPT = 0.1, 0.4  # likewise of a change of dynamic, and of a hairpin
-STEP_QUARTERS = 8.0  # a dynamic is heard against this much music before and after it
+STEP_QUARTERS = 6.0  # a dynamic is heard against this much music before and after it
 FORTE, FORTE_LEAST = 96.0, 66.0  # just after a forte, the top line stays above a mezzo, even as a phrase fades
 ACCENT_LIFT = 6.0  # velocity by which an accent tops the plain notes beside it
 LARGEST_JUMP = 16.0  # and the most by which a plain note may top both of its neighbours
@@ -79,16 +79,18 @@ def keep_dynamics(score: Score, texture: Texture, velocity: Floats) -> Floats:
 
 
 def _keep_step(quarter: Floats, levels: Levels, velocity: Floats, before: Ints, after: Ints) -> None:
+    """A step is heard if either the whole texture or its strongest notes make it."""
     if not len(before) or not len(after):
         return
-    before, after = (
-        before[levels.marked[before] == levels.marked[before[-1]]],
-        after[levels.marked[after] == levels.marked[after[0]]],
-    )
-    written = np.mean(levels.marked[after] + levels.swell[after]) - np.mean(
-        levels.marked[before] + levels.swell[before]
-    )
-    missing = STEP_KEPT * written - (velocity[after].mean() - velocity[before].mean())
+    before = before[levels.marked[before] == levels.marked[before[-1]]]
+    after = after[levels.marked[after] == levels.marked[after[0]]]
+
+    def measures(rows: Ints) -> Floats:
+        strongest = np.maximum.reduceat(velocity[rows], np.flatnonzero(np.diff(quarter[rows], prepend=-1)))
+        return np.array([np.mean(levels.marked[rows] + levels.swell[rows]), velocity[rows].mean(), strongest.mean()])
+
+    written, *played = measures(after) - measures(before)
+    missing = STEP_KEPT * written - (max(played) if written > 0 else min(played))
     if missing * written > 0:
         for rows, side in ((before, -0.5), (after, 0.5)):
             nearness = 1 - np.abs(quarter[rows] - quarter[after[0]]) / (1.5 * STEP_QUARTERS)

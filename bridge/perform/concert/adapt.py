@@ -4,10 +4,12 @@ Only the last layers change, by ridge regression on what the shipped networks go
 holds whole networks, so a user's style sounds the same under a release that ships other ones.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bridge.columns import Floats
-from bridge.perform.concert import network
+from bridge.perform.concert import forest, network
 from bridge.perform.concert.inputs import REACHES, inputs_of
 from bridge.perform.concert.style import PLAYER, Concert, shipped
 from bridge.perform.concert.targets import targets_of, written_spans_s
@@ -21,10 +23,10 @@ PACE_PRIOR_TAKES = 1.0
 PEDAL_LOGIT = 3.0  # stands for "certainly", so that the pedal can be fitted like the rest
 
 
-def adapt(examples: list[Example]) -> dict[str, Floats]:
+def adapt(examples: list[Example], on_network: Callable[[], object] = lambda: None) -> dict[str, Floats]:
     """The arrays of a `Concert` that plays more like these takes."""
     base = shipped()
-    arrays = dict(base.arrays)
+    arrays = {name: array for name, array in base.arrays.items() if name not in forest.ARRAYS}  # trees cannot adapt
     cases, paces = [], []
     for example in examples:
         score, targets = example.score, targets_of(example)
@@ -47,6 +49,7 @@ def adapt(examples: list[Example]) -> dict[str, Floats]:
                 layers[f"{name}.weight"], layers[f"{name}.bias"], *map(np.concatenate, zip(*rows, strict=True))
             )
             arrays[f"{prefix}{name}.weight"], arrays[f"{prefix}{name}.bias"] = weight, bias
+        on_network()
     arrays["player_pace"] = np.array(np.sum(paces) / (len(paces) + PACE_PRIOR_TAKES))
     arrays["player_level"] = np.array(_level(examples, Concert(arrays)))
     return arrays
@@ -95,7 +98,7 @@ def _refit(
 
 def adapted_style(arrays: dict[str, Floats]) -> Concert:
     """A style from a file's arrays. Raises ValueError if they are not whole networks."""
-    style, model = Concert(arrays), shipped()
+    style, model = Concert({name: arrays[name] for name in arrays if name not in forest.ARRAYS}), shipped()
     members = [layers for _, layers in style.members()]
     reference = next(model.members())[1]
     if not members or any(np.shape(arrays.get(name, [0, 0])) != model.arrays[name].shape for name in ("pace", *PLAYER)):

@@ -8,6 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from bridge.files import write_atomically
+from bridge.perform.concert import forest
 from bridge.perform.concert.corpus import examples_in, training_pieces
 from bridge.perform.concert.pace import fit_pace
 from bridge.perform.concert.style import PLAYER, SHIPPED
@@ -22,13 +23,15 @@ def main(corpus: Path, output: Path) -> None:
     try:
         from bridge.perform.concert.training import Recipe, fit, piece_of
     except ModuleNotFoundError as error:
-        raise click.ClickException('training needs PyTorch: pip install ".[train]"') from error
+        raise click.ClickException('training needs PyTorch and CatBoost: pip install ".[train]"') from error
     scores, pieces = [], []
     for folder in tqdm(training_pieces(corpus), "Reading", unit="piece"):
         examples = examples_in(folder)
         scores.append(examples[0].score)
         pieces.append(piece_of(examples))
     arrays = {"pace": fit_pace(scores, [piece.pace for piece in pieces])} | dict.fromkeys(PLAYER, np.zeros(()))
+    tables = [forest.table_of(piece.inputs, score.notes.quarter) for piece, score in zip(pieces, scores, strict=True)]
+    arrays |= forest.fit(tables, [piece.note_targets for piece in pieces])
     with tqdm(desc="Training", total=NETWORKS * Recipe.steps, unit="step", mininterval=5) as progress:
         for seed in range(NETWORKS):
             weights = fit(pieces, Recipe(), seed, lambda *_: progress.update())

@@ -10,7 +10,7 @@ import numpy as np
 from bridge.columns import Floats
 from bridge.interpret.model import Interpretation
 from bridge.perform import marks_kept
-from bridge.perform.concert import network
+from bridge.perform.concert import forest, network
 from bridge.perform.concert.inputs import Inputs, inputs_of
 from bridge.perform.concert.pace import pace_correction
 from bridge.perform.concert.pedal import pedal_marks, pedalled_notes
@@ -20,19 +20,20 @@ from bridge.perform.rules import musical_level, touch
 from bridge.perform.texture import local_mean, texture_of
 from bridge.perform.written_dynamics import written_accents
 from bridge.perform.written_tempo import glide_ratio, onset_steps, written_period_s
-from bridge.score.model import Family, Score
+from bridge.score.model import Family, Mark, Score
 
 SHIPPED = Path(__file__).with_name("concert.npz")
 # Regression gives the mean of many pianists, which is flatter than any of them. These restore the spread.
 # Each gain goes by the spread that a page has already: a flat one needs most, and a lively one none.
-PAGE_QUARTERS = 256.0
+PAGE_QUARTERS = 512.0
 VELOCITY_GAINS = ((6.0, 10.0, 15.0), (1.6, 1.25, 0.95))
 TEMPO_GAINS = ((0.05, 0.12, 0.22), (1.9, 1.45, 1.0))
 BROAD_S = 1.5  # tempo changes slower than this are rubato, and get the gain; faster ones would become jerks
 FINE_GAIN, FINE_LIMIT = 1.15, 0.6  # for those faster changes, as logarithms of the period like the next
 FASTEST, SLOWEST = -0.35, 0.95  # against the steady tempo, with any written rit.
+FOREST_SHARE = 0.35  # of velocity and articulation; the networks are better, and have the rest
 LEVEL_ANCHOR = 0.8  # how far a page's mean velocity is drawn to its written dynamics
-WRITTEN_SHARE = 0.25  # of the written contrasts, added to the pianists': composers listen for their marks
+WRITTEN_SHARE = 0.18  # of the written contrasts, added to the pianists': composers listen for their marks
 VELOCITY_RANGE = (14, 120)
 # Two players bend time less than one, a band less still, and drums or swing hardly at all.
 DUO_RUBATO, ENSEMBLE_RUBATO, GROOVE_RUBATO = 0.7, 0.55, 0.2
@@ -42,7 +43,10 @@ OTHERS_SHARE = 0.6  # how far other instruments follow a pianist's accents, rath
 
 @dataclass(frozen=True, eq=False)
 class Concert:
-    """A `Style`. Its arrays are "pace", those of `PLAYER`, and "K.LAYER.weight" and "K.LAYER.bias" for network K."""
+    """A `Style`. Its arrays are "pace", those of `PLAYER`, and "K.LAYER.weight" and "K.LAYER.bias" for network K.
+
+    The shipped one has a forest too.
+    """
 
     arrays: Mapping[str, Floats]
 
@@ -51,18 +55,21 @@ class Concert:
             own = {name.removeprefix(prefix): value for name, value in self.arrays.items() if name.startswith(prefix)}
             yield prefix, {name: value.astype(np.float32) for name, value in own.items()}
 
-    def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
-        """The mean outputs of the networks, for notes and for onsets."""
+    def predict(self, inputs: Inputs, quarters: Floats) -> tuple[Floats, Floats]:
+        """The blended outputs, for notes and for onsets."""
         outputs = [network.forward(network.NumpyOps(weights), inputs)[:2] for _, weights in self.members()]
-        notes, onsets = zip(*outputs, strict=True)
-        return np.mean(notes, axis=0, dtype=float), np.mean(onsets, axis=0, dtype=float)
+        notes, onsets = (np.mean(each, axis=0, dtype=float) for each in zip(*outputs, strict=True))
+        if forest.ARRAYS[0] in self.arrays:
+            shared = notes[:, : forest.OUTPUTS]
+            shared += FOREST_SHARE * (forest.predict(self.arrays, forest.table_of(inputs, quarters)) - shared)
+        return notes, onsets
 
     def period_s(self, score: Score) -> Floats:
         return written_period_s(score) * np.exp(pace_correction(score, self.arrays["pace"]))
 
     def __call__(self, score: Score, interpretation: Interpretation) -> Expression:
         texture, steps, period_s = texture_of(score), onset_steps(score), self.period_s(score)
-        notes, onsets = self.predict(inputs_of(score, interpretation, texture, period_s))
+        notes, onsets = self.predict(inputs_of(score, interpretation, texture, period_s), score.notes.quarter)
         slower = _rubato(score, onsets[:, network.TEMPO], period_s * steps)
         period_s = period_s * np.exp(slower + self.arrays["player_pace"])
         down, lift = (
@@ -100,7 +107,7 @@ def _velocity(score: Score, predicted: Floats) -> Floats:
 
 
 def _rubato(score: Score, predicted: Floats, spans_s: Floats) -> Floats:
-    slower = predicted * TEMPO_UNIT
+    slower = _even_at_appoggiaturas(score, predicted * TEMPO_UNIT, spans_s)
     broad = local_mean(slower, np.cumsum(spans_s) - spans_s / 2, BROAD_S, spans_s)
     gain = np.interp(np.sqrt(local_mean(broad**2, score.onsets, PAGE_QUARTERS, spans_s)), *TEMPO_GAINS)
     slower = gain * broad + FINE_LIMIT * np.tanh(FINE_GAIN * (slower - broad) / FINE_LIMIT)
@@ -111,6 +118,16 @@ def _rubato(score: Score, predicted: Floats, spans_s: Floats) -> Floats:
     elif (players := len(np.unique(score.notes.part))) > 1:
         slower *= DUO_RUBATO if players == 2 else ENSEMBLE_RUBATO
     return marks_kept.keep_tempo(score, slower)
+
+
+def _even_at_appoggiaturas(score: Score, slower: Floats, spans_s: Floats) -> Floats:
+    """In a take, the delayed main note passes for a late beat. `realise` delays it again, so the beat is put back."""
+    notes, onset = score.notes, score.onset_of_note
+    unslashed = (notes.grace > 0) & ~notes.has(Mark.SLASH | Mark.AFTER_GRACE)
+    for index in np.setdiff1d(onset[unslashed], np.append(onset[notes.grace > 1], 0)):
+        pair = slice(index - 1, index + 1)
+        slower[pair] = np.average(slower[pair], weights=spans_s[pair])
+    return slower
 
 
 def _spread_s(score: Score, shift_s: Floats) -> Floats:

@@ -86,16 +86,16 @@ def piece_of(examples: list[Example]) -> Piece:
 class TorchOps(NumpyOps):
     def __init__(self, shapes: dict[str, tuple[int, int]], dropout: float) -> None:
         self.dropout = dropout
-        self.tensors = {}
+        self.weights: dict[str, Tensor] = {}
         for name, (rows, columns) in shapes.items():
             scale = 0.2 if "add" in name or "out" in name else 1.0  # each layer starts close to doing nothing
-            self.tensors[f"{name}.weight"] = (torch.randn(rows, columns) * scale / rows**0.5).requires_grad_()
-            self.tensors[f"{name}.bias"] = torch.zeros(columns, requires_grad=True)
+            self.weights[f"{name}.weight"] = (torch.randn(rows, columns) * scale / rows**0.5).requires_grad_()
+            self.weights[f"{name}.bias"] = torch.zeros(columns, requires_grad=True)
         # Drawing fresh random numbers for dropout would cost more than the layers do.
-        self.masks = ((torch.rand(1 << 16, shapes["add0"][0]) > dropout) / (1 - dropout)).bfloat16()
+        self.masks = ((torch.rand(1 << 16, shapes["note_mix"][0]) > dropout) / (1 - dropout)).bfloat16()
 
     def linear(self, name: str, x: Tensor) -> Tensor:
-        weight, bias = self.tensors[f"{name}.weight"], self.tensors[f"{name}.bias"]
+        weight, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
         return torch.addmm(bias.bfloat16(), x, weight.bfloat16())
 
     def activate(self, x: Tensor) -> Tensor:
@@ -244,13 +244,13 @@ def fit(
     shapes = network.layer_shapes(sample.notes.shape[1], sample.onsets.shape[1], len(REACHES), recipe.width)
     ops = TorchOps(shapes, recipe.dropout)
     levels = torch.zeros(len(pieces), 3, requires_grad=True)
-    tensors = list(ops.tensors.values())
+    tensors = list(ops.weights.values())
     groups = [{"params": tensors, "weight_decay": recipe.decay}, {"params": [levels], "weight_decay": 0.0}]
     optimiser = torch.optim.AdamW(groups, recipe.rate, betas=(0.9, 0.98), fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, recipe.rate, total_steps=recipe.steps, pct_start=0.05, final_div_factor=2, cycle_momentum=False
     )
-    averaged = {name: tensor.detach().clone() for name, tensor in ops.tensors.items()}
+    averaged = {name: tensor.detach().clone() for name, tensor in ops.weights.items()}
     # Long pieces and those with many takes count for more, but far from in proportion.
     chances = np.array([np.isfinite(piece.onset_targets[:, 0]).sum() ** 0.6 * piece.takes**0.3 for piece in pieces])
     for step in range(recipe.steps):
@@ -261,7 +261,7 @@ def fit(
         torch.nn.utils.clip_grad_norm_(tensors, 1.0)
         optimiser.step()
         schedule.step()
-        for name, tensor in ops.tensors.items():
+        for name, tensor in ops.weights.items():
             averaged[name].lerp_(tensor.detach(), max(1 - recipe.averaging, 4 / (step + 4)))
         on_step(step, averaged)
     return {name: tensor.numpy() for name, tensor in averaged.items()}
