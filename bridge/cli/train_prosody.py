@@ -63,14 +63,12 @@ def _labelled_lines(scores: tuple[Path, ...]) -> Iterator["Example"]:
     """A score that was named must be readable; one that a folder holds is passed over with a message."""
     from bridge.interpret.sidefiles import read_overrides
     from bridge.interpret.training import examples_of
-    from bridge.score.read import SCORE_SUFFIXES, read_score
+    from bridge.render.folders import folders_within, scores_in
+    from bridge.score.read import read_score
 
-    paths = [
-        path
-        for given in scores
-        for path in (sorted(given.rglob("*")) if given.is_dir() else [given])
-        if path == given or (path.suffix.lower() in SCORE_SUFFIXES and ".expressive." not in path.name)
-    ]
+    paths = []
+    for given in scores:
+        paths += [path for folder in folders_within(given) for path in scores_in(folder)] if given.is_dir() else [given]
     for path in {path.resolve(): path for path in paths}.values():
         try:
             score = read_score(path)

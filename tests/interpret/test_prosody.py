@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from bridge import render_score
 from bridge.cli.train_prosody import command
 from bridge.errors import EspressivoError
 from bridge.interpret import training
@@ -72,6 +73,13 @@ def test_a_model_learns_the_users_own_habit(score_of, tmp_path, learner):
     assert "Skipped" in done.stderr
     labels = interpret(score_of("G4 A4 B4 C5 | B4 A4 G4 F4"), prosody=tmp_path / "mine.json").label
     assert labels.tolist() == habit[:8].tolist()
+
+
+def test_a_folders_annotated_copies_are_not_learned_again(score_of, tmp_path):
+    score = score_of(SCALES)
+    set_override(score, score.notes.id[1], "label", "stress")
+    render_score(score.path, audio=False, style="rules")
+    assert "on 1 of the user's" in train(tmp_path, "--own-only", "--output", tmp_path / "mine.json").stderr
 
 
 def test_one_label_is_enough_to_train_on_and_none_is_not(score_of, tmp_path):
