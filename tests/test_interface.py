@@ -81,6 +81,12 @@ def test_calls_stay_valid(name, leading):
     signature.bind("score", style="rules")
 
 
+def test_a_point_may_be_a_tuple(tmp_path):
+    score = write_score(tmp_path / "air.musicxml", "C4 D4 E4 F4")
+    tupled, typed, neutral = (bridge.perform_score(score, intention=each) for each in ((0.5, -1), "0.5,-1", None))
+    assert tupled == typed != neutral
+
+
 @pytest.mark.parametrize("verb", FLAGS)
 def test_flags_stay(verb):
     assert set(FLAGS[verb].split()) <= flags_by_verb()[verb]

@@ -52,15 +52,17 @@ def perform_score(score: Path | str, **settings: Any) -> list[Note]:
 
 
 def _options(score: Path, settings: dict[str, Any]) -> Options:
-    given = {
-        name: str(value) if isinstance(value, Path) else value for name, value in settings.items() if value is not None
-    }
+    given = {name: _as_in_toml(value) for name, value in settings.items() if value is not None}
     try:
         # As if they stood in a settings file in the working folder, so that paths count from there.
         flags = checked_values(given, Path.cwd() / "arguments")
     except EspressivoError as error:
         raise EspressivoError(error.cause, place=error.place) from None
     return options_for(score, flags)
+
+
+def _as_in_toml(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else list(value) if isinstance(value, tuple) else value
 
 
 def _warn(score: Path, lines: tuple[str, ...]) -> None:
