@@ -1,6 +1,5 @@
 """The microphone, alone or in step with the loudspeakers, through PortAudio."""
 
-import atexit
 import signal
 import threading
 import time
@@ -13,7 +12,7 @@ import numpy as np
 from bridge.columns import Floats
 from bridge.errors import EspressivoError
 from bridge.live.loop import STOP_SIGNALS
-from bridge.live.speakers import LONGEST_LATENCY_S, STALL_S, Device, sounddevice_module
+from bridge.live.speakers import LONGEST_LATENCY_S, STALL_S, Device, close_stream, sounddevice_module
 from synth.audio import RATE, Block
 from synth.reading import with_channels
 from synth.vocoder import hop_at
@@ -113,11 +112,7 @@ class SoundCard:
 
     def close(self) -> None:
         self._process = lambda _: None
-        if self._stalled:
-            # PortAudio would wait for ever for the stream to stop, both here and when Python exits.
-            atexit.unregister(sounddevice_module()._exit_handler)
-        else:
-            self._stream.close(ignore_errors=True)
+        close_stream(self._stream, self._stalled)
 
     def __enter__(self) -> Self:
         return self

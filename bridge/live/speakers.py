@@ -4,7 +4,7 @@ import atexit
 import threading
 import time
 from types import ModuleType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -50,6 +50,14 @@ def _output_device(device: Device) -> dict:
             raise EspressivoError(f"there is no sound output device; {_INSTEAD}") from error
         problem = "no sound output is the default" if device is None else f"'{device}' does not name one sound output"
         raise EspressivoError(f"{problem}; the outputs are: {'; '.join(names)}") from error
+
+
+def close_stream(stream: Any, stalled: bool) -> None:
+    if stalled:
+        # PortAudio would wait for ever for the stream to stop, both here and when Python exits.
+        atexit.unregister(sounddevice_module()._exit_handler)
+    else:
+        stream.close(ignore_errors=True)
 
 
 def speakers_finding() -> Finding:
@@ -103,11 +111,7 @@ class Speakers:
         self.write(silence(round(2 * self.latency_s * self.rate)))
 
     def close(self) -> None:
-        if self._stalled:
-            # PortAudio would wait for ever for the stream to empty, both here and when Python exits.
-            atexit.unregister(sounddevice_module()._exit_handler)
-        else:
-            self._stream.close(ignore_errors=True)
+        close_stream(self._stream, self._stalled)
 
 
 class SynthOutput:

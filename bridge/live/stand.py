@@ -19,6 +19,7 @@ from bridge.live.ports import Say, say_on_stderr
 from bridge.perform.model import Performance
 from bridge.render.options import Options
 from bridge.render.pipeline import companions
+from bridge.render.records import stamp
 from bridge.render.settings import SETTINGS_FILE
 
 Perform = Callable[[Path], tuple[Performance, Options]]
@@ -184,11 +185,4 @@ def _takes_stamp(readied: Readied) -> Stamps:
 
 
 def _stamps(paths: list[Path]) -> Stamps:
-    def stamp(path: Path) -> tuple[int, int] | None:
-        try:
-            status = path.stat()
-        except OSError:
-            return None
-        return status.st_mtime_ns, status.st_size
-
     return {path: stamp(path) for path in paths}
