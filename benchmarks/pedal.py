@@ -47,7 +47,9 @@ def agreements(examples: list[Example]) -> dict[str, float]:
             ((p.time_s, p.value) for p in performance.pedals if p.controller == 64), (np.zeros(0), np.zeros(0))
         )
         found[style] = float(
-            np.mean([(is_down(moves[0], moves[1], performance.tempo.seconds_at(q)) == down).mean() for q, down in takes])
+            np.mean(
+                [(is_down(moves[0], moves[1], performance.tempo.seconds_at(q)) == down).mean() for q, down in takes]
+            )
         )
     pairs = []
     for (quarters, down), (others, other_down) in permutations(takes, 2):

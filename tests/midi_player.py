@@ -7,7 +7,9 @@ records another.
 """
 
 import json
+import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -86,6 +88,16 @@ def _serve(to: str, source: str, echo: str = "") -> None:
         while True:
             print(lines.get(), flush=True)
 
+    def leave(*_: object) -> None:
+        """A client that just dies holds up the server for five seconds."""
+        signal.alarm(2)  # in case the server has gone
+        ear.cancel_callback()
+        time.sleep(0.02)
+        ear.delete()
+        output.delete()
+        os._exit(0)
+
+    signal.signal(signal.SIGTERM, leave)
     ear.set_callback(hear)
     time.sleep(0.1)  # a new connection takes effect with a later JACK cycle
     lines.put("ready")

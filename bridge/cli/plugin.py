@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from bridge.cli.options import FOLDER
 from bridge.errors import EspressivoError
 from musescore_plugin import install as installing
 from musescore_plugin import lists
@@ -22,8 +23,9 @@ def command() -> None:
 
 
 def _where(function: Callable[..., None]) -> Any:
-    folder = click.Path(file_okay=False, path_type=Path)
-    function = click.option("--folder", type=folder, help="MuseScore's Plugins folder, if it is not found.")(function)
+    function = click.option(
+        "--folder", type=FOLDER, metavar="DIR", help="MuseScore's Plugins folder, if it is not found."
+    )(function)
     text = "Only this version, whether it is found or not."
     return click.option("--musescore", "version", type=click.Choice(VERSIONS), help=text)(function)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 from tqdm import tqdm
 
+from bridge.cli.options import Number, model_output_flag
 from bridge.errors import EspressivoError
 
 if TYPE_CHECKING:
@@ -16,21 +17,19 @@ if TYPE_CHECKING:
     from bridge.perform.style_file import Arrays
 
 FEWEST_NOTES = 8  # a shorter take is a false start
-_POSITIVE = click.FloatRange(1e-6, 1e6)
+_POSITIVE = Number(1e-6, 1e6)
 
 
 @click.command("style")
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@model_output_flag("style.npz", "The style to write, for `render --style`.")
 @click.option(
-    "-o",
-    "--output",
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="style.npz",
+    "--learner",
+    type=click.Choice(["concert", "svm-hmm"]),
+    default="concert",
     show_default=True,
-    help="The style to write, for `render --style`.",
+    help="The kind of model.",
 )
-@click.option("--learner", type=click.Choice(["concert", "svm-hmm"]), default="concert", show_default=True)
 @click.option("--takes", "pattern", metavar="NAME", help="Use only takes of this name; * stands for anything.")
 @click.option("-C", "--c", "c", type=_POSITIVE, help="For svm-hmm: the weight of errors against margin.  [default: 5]")
 @click.option("--epsilon", type=_POSITIVE, help="For svm-hmm: the precision at which to stop.  [default: 0.1]")
@@ -49,8 +48,6 @@ def command(
     settings = {name: value for name, value in flags.items() if value is not None}
     if settings and learner != "svm-hmm":
         raise click.UsageError("-C and --epsilon are for --learner svm-hmm")
-    if any(map(math.isnan, settings.values())):
-        raise click.UsageError("-C and --epsilon must be numbers")
     if output.exists() and output.stat().st_size and not is_style_file(output):
         raise EspressivoError("this file exists and is not a style; choose another --output", output)
     examples = _examples(paths, pattern)

@@ -7,18 +7,27 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from bridge import __version__
 from bridge.daemon import instance, login
 from bridge.daemon.log import log_path
 from bridge.errors import EspressivoError
-from bridge.render.audio import Finding, sound_findings
+from bridge.render.audio import soundfont_in_use
 from bridge.render.folders import OUTPUT_FOLDER, folders_within, scores_in
+from bridge.render.options import Options
 from bridge.render.setting_doubts import doubts_about
 from bridge.render.settings import Settings
 from bridge.score.musescore import VARIABLE, find_musescores
+from synth import fluid_library
 
 LOW_DISK_BYTES = 500 * 2**20  # less than an hour of WAV
+
+
+class Finding(NamedTuple):
+    name: str
+    found: bool
+    detail: str  # what was found, or how to get it
 
 
 def machine_findings() -> Iterator[Finding]:
@@ -60,10 +69,32 @@ def _try_writing(folder: Path) -> None:
         raise EspressivoError(f"cannot be written: {error.strerror}; name another folder with --out", folder) from None
 
 
-def _speakers() -> Iterator[Finding]:
-    from bridge.live.speakers import speakers_finding
+def sound_findings(soundfont: str | None = None) -> list[Finding]:
+    """What there is to make sound with."""
+    version = fluid_library.version()
+    install = "optional, for SF3 SoundFonts: apt install fluidsynth, brew install fluid-synth, choco install fluidsynth"
+    findings = [Finding("FluidSynth", bool(version), f"version {version}" if version else install)]
+    try:
+        font = soundfont_in_use(Options(soundfont=soundfont))
+    except EspressivoError as error:
+        return [*findings, Finding("SoundFont", False, str(error))]
+    if font:
+        return [
+            *findings,
+            Finding("SoundFont", True, f"{font}, played by {'FluidSynth' if version else 'midirenderer'}"),
+        ]
+    advice = "none is needed; for sampled ones install MuseScore and FluidSynth, or name an SF2 with --soundfont"
+    detail = "the built-in instruments play, as asked" if soundfont else f"the built-in instruments play, so {advice}"
+    return [*findings, Finding("SoundFont", bool(soundfont), detail)]
 
-    yield speakers_finding()
+
+def _speakers() -> Iterator[Finding]:
+    from bridge.live.speakers import output_device
+
+    try:
+        yield Finding("Speakers", True, output_device(None)["name"])
+    except EspressivoError as error:
+        yield Finding("Speakers", False, error.cause)
 
 
 def _ports() -> Iterator[Finding]:
@@ -98,7 +129,7 @@ def _plugin() -> Iterator[Finding]:
 
 def _extras() -> Iterator[Finding]:
     found = find_spec("distributed") is not None
-    yield Finding("Dask", found, "installed" if found else 'for render --scheduler: pip install "espressivo[cluster]"')
+    yield Finding("Dask", found, "installed" if found else "for render --scheduler: pip install distributed")
 
 
 def _daemon() -> Iterator[Finding]:

@@ -32,9 +32,7 @@ class Player:
         self._lock = threading.Lock()
         self._playback: Playback | None = None
         self._performance: Performance | None = None
-        self.stops = (
-            0  # counts the requests to stop, so that one who prepares a performance can tell that it came too late
-        )
+        self.stops = 0  # requests to stop, by which one who prepares a performance can tell that it came too late
 
     @property
     def playback(self) -> "Playback":
@@ -96,12 +94,14 @@ class Player:
 
 
 def _warm_up(options: Options) -> None:
-    from bridge.live.speakers import speakers_finding
+    from bridge.live.speakers import output_device
     from bridge.render.audio import warm_up
 
     try:
-        if not (speakers := speakers_finding()).found:
-            _log.warning("nothing can be played yet: %s", speakers.detail)
+        output_device(None)
+    except EspressivoError as error:
+        _log.warning("nothing can be played yet: %s", error.cause)
+    try:
         warm_up(options)
     except EspressivoError as error:
         _log.warning("%s", error)

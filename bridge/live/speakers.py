@@ -1,6 +1,7 @@
 """The computer's sound output, through PortAudio."""
 
 import atexit
+import ctypes
 import threading
 import time
 from types import ModuleType
@@ -9,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from bridge.errors import EspressivoError, synth_errors
-from bridge.render.audio import Finding, soundfont_in_use
+from bridge.render.audio import soundfont_in_use
 from bridge.render.options import Options
 from synth.audio import RATE, Block, silence
 from synth.live import STEP_FRAMES, LiveSynth
@@ -17,9 +18,9 @@ from synth.live import STEP_FRAMES, LiveSynth
 LIVE_LATENCY_S = 0.02  # the least that Python keeps filled without gaps
 LONGEST_LATENCY_S = 1.0  # PortAudio reports a day for some JACK clients
 POLL_S = 0.002
-STALL_S = 3.0  # a device that takes nothing for this long has gone
+STALL_S = 7.0  # a device that takes nothing for this long has gone; JACK stands for 5 s when another client crashes
 RING_OUT_S = 0.4  # on closing, released notes are given this long to fade
-_INSTEAD = "`espressivo render` writes an audio file, and --port plays to a MIDI port"
+_INSTEAD = "`espressivo render` writes an audio file, and --to plays to a MIDI port"
 
 Device = int | str | None  # a number or part of a name; None for the system's own choice
 
@@ -36,7 +37,7 @@ def sounddevice_module() -> ModuleType:
     return sounddevice
 
 
-def _output_device(device: Device) -> dict:
+def output_device(device: Device) -> dict:
     sounddevice = sounddevice_module()
     try:
         return sounddevice.query_devices(
@@ -55,23 +56,18 @@ def _output_device(device: Device) -> dict:
 def close_stream(stream: Any, stalled: bool) -> None:
     if stalled:
         # PortAudio would wait for ever for the stream to stop, both here and when Python exits.
-        atexit.unregister(sounddevice_module()._exit_handler)
+        sounddevice = sounddevice_module()
+        atexit.unregister(sounddevice._exit_handler)
+        ctypes.CDLL(sounddevice._libname)  # never unloaded: its threads live on, and would crash the exit
     else:
         stream.close(ignore_errors=True)
-
-
-def speakers_finding() -> Finding:
-    try:
-        return Finding("Speakers", True, _output_device(None)["name"])
-    except EspressivoError as error:
-        return Finding("Speakers", False, error.cause)
 
 
 class Speakers:
     """An open output, for one thread to write to. It runs at `RATE` where the device can."""
 
     def __init__(self, device: Device, latency_s: float) -> None:
-        sounddevice, found = sounddevice_module(), _output_device(device)
+        sounddevice, found = sounddevice_module(), output_device(device)
         self._name, self._error = found["name"], sounddevice.PortAudioError
         self._stalled = False
         self._channels = min(found["max_output_channels"], 2)

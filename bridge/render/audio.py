@@ -3,29 +3,22 @@
 import re
 from collections.abc import Generator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from bridge.errors import EspressivoError, synth_errors
+from bridge.errors import synth_errors
 from bridge.files import atomic
 from bridge.perform.manners import is_theremin
 from bridge.perform.model import Performance
 from bridge.render.options import Options
 from bridge.score.model import Family
-from synth import fluid_library, mix, pedals
+from synth import mix, pedals
 from synth.audio import Block
 from synth.files import write_blocks
 from synth.track import Contour, Track
 
 BUILTIN = "builtin"
 STEM_NAME_LETTERS = 40  # file systems limit a name's length
-
-
-class Finding(NamedTuple):
-    name: str
-    found: bool
-    detail: str  # what was found, or how to get it
 
 
 def soundfont_in_use(options: Options) -> Path | None:
@@ -114,22 +107,3 @@ def warm_up(options: Options) -> None:
     note = Track(0, np.zeros(1), np.ones(1), np.full(1, 60.0), np.full(1, 64))
     with synth_errors():
         next(mix.sound_blocks([note], soundfont_in_use(options), 1.0))
-
-
-def sound_findings(soundfont: str | None = None) -> list[Finding]:
-    """What there is to make sound with, for `espressivo doctor`."""
-    version = fluid_library.version()
-    install = "optional, for SF3 SoundFonts: apt install fluidsynth, brew install fluid-synth, choco install fluidsynth"
-    findings = [Finding("FluidSynth", bool(version), f"version {version}" if version else install)]
-    try:
-        font = soundfont_in_use(Options(soundfont=soundfont))
-    except EspressivoError as error:
-        return [*findings, Finding("SoundFont", False, str(error))]
-    if font:
-        return [
-            *findings,
-            Finding("SoundFont", True, f"{font}, played by {'FluidSynth' if version else 'midirenderer'}"),
-        ]
-    advice = "none is needed; for sampled ones install MuseScore and FluidSynth, or name an SF2 with --soundfont"
-    detail = "the built-in instruments play, as asked" if soundfont else f"the built-in instruments play, so {advice}"
-    return [*findings, Finding("SoundFont", bool(soundfont), detail)]

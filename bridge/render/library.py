@@ -96,7 +96,7 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcom
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise EspressivoError('--scheduler needs Dask: pip install "espressivo[cluster]"') from None
+        raise EspressivoError("--scheduler needs Dask: pip install distributed") from None
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -30,6 +30,7 @@ for key in (67, 69, 71, 74, 72):
     for velocity in (80, 0):
         time.sleep(0.2)
         out.send_message([0x90, key, velocity])
+out.delete()
 """
 
 

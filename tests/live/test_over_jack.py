@@ -11,9 +11,9 @@ from bridge.score.read import read_score
 from bridge.takes.sounding import is_strike
 from tests.follow.playing import events_of, left_sounding, parts, played, tune
 from tests.jack_server import jack_server  # noqa: F401
-from tests.live.test_stand import eventually
 from tests.midi_player import Player
 from tests.notation import write_score
+from tests.waiting import until
 
 pytestmark = [pytest.mark.realtime, pytest.mark.usefixtures("jack_server")]
 OURS = ("Espressivo In", "Espressivo Out")
@@ -41,7 +41,7 @@ def launch(command, tmp_path):
         with log.open("w") as stream:
             started.append(process := subprocess.Popen([command, *map(str, arguments)], stderr=stream, stdout=stream))
         process.said = log.read_text
-        eventually(lambda: ready in process.said() or process.poll() is not None)
+        until(lambda: ready in process.said() or process.poll() is not None)
         assert process.poll() is None, process.said()
         return process
 
@@ -82,7 +82,7 @@ def test_the_daemon_accompanies_a_player_in_another_process(launch, score):
         player.wait_until(lambda messages: not left_sounding(messages))
 
         write_score(score, *parts([*tune(3, seed=1), "C5:4,fermata"], ["F2 E2 D2 C2"] * 3 + ["G2:4,fermata"]))
-        eventually(lambda: "read again" in daemon.said())
+        until(lambda: "read again" in daemon.said())
         play_together(player, score)
         assert left_sounding(data for _, data in player.heard)
         daemon.terminate()
@@ -104,17 +104,17 @@ def test_a_device_and_then_the_server_come_back(launch, score, jack_server):  # 
     with Player("+keys", "+synth") as player:
         process = launch("accompany", score, "--solo", "1", "--literal", "--from", "KEYS", "--to", "synth")
         play_together(player, score)
-    eventually(lambda: process.said().count("has gone") == 2)
+    until(lambda: process.said().count("has gone") == 2)
     with Player("+keys", "+synth") as player:
-        eventually(lambda: process.said().count("connected to") == 2)
+        until(lambda: process.said().count("connected to") == 2)
         player.wait_until(lambda messages: b"\xc0\0" in messages)
         player.play(take(score, end=6))
         player.wait_until(left_sounding)
         jack_server.stop()
-    eventually(lambda: "JACK has stopped" in process.said())
+    until(lambda: "JACK has stopped" in process.said())
     jack_server.start()
     with Player("+keys", "+synth") as player:
-        eventually(lambda: process.said().count("connected to") == 4)
+        until(lambda: process.said().count("connected to") == 4)
         time.sleep(3)  # a stop, after which the soloist starts again
         player.play(take(score))
         player.wait_until(lambda messages: any(is_strike(data) and data[1] == 43 for data in messages))
@@ -137,7 +137,7 @@ def test_a_kill_loses_no_rehearsal(launch, score, espressivo, tmp_path):
     process = launch("accompany", score, "--literal", "--keep", *kept)
     with Player(*OURS) as player:
         player.play(take(score, end=11))
-        eventually(lambda: ",live,11," in espressivo("rehearse", score, *kept).stdout)
+        until(lambda: ",live,11," in espressivo("rehearse", score, *kept).stdout)
         process.kill()
     assert ",live,11," in espressivo("rehearse", score, *kept).stdout
 
@@ -146,5 +146,5 @@ def test_follow_prints_positions_as_they_are_played(launch, score):
     process = launch("follow", score, "--solo", "1")
     with Player("Espressivo Follow In", "+unused") as player:
         player.play(take(score, end=4))
-        eventually(lambda: ",3.0\n" in process.said())
+        until(lambda: ",3.0\n" in process.said())
     assert [line.split(",")[2] for line in process.said().splitlines()[1:]] == ["quarter", "0.0", "1.0", "2.0", "3.0"]

@@ -19,6 +19,7 @@ from tests.daemon.client import Client
 from tests.jack_server import jack_server  # noqa: F401
 from tests.musescore_agreement import applied_agreement
 from tests.notation import tempo, write_score
+from tests.waiting import until
 
 pytestmark = [pytest.mark.realtime, pytest.mark.timeout(600)]
 
@@ -129,7 +130,7 @@ def test_playing_labelling_choosing_and_accompanying(jack_server, espressivo, op
     window.after(lambda: window.press("Down", "Right", "space", window=sheet), "Espressivo shows")
     assert window.outcome(lambda: window.press("Escape", window=sheet)) is None
     assert daemon.call("POST", "/editor/choices", {"name": score.stem})["choices"] == {"intention": "bright"}
-    assert daemon.get("/playback")["quarter"] > playing["quarter"]
+    until(lambda: daemon.get("/playback")["quarter"] > playing["quarter"], 10)
     assert window.act("stop") is None and not daemon.get("/playback")["playing"]
 
     plain = native(window)

@@ -71,7 +71,7 @@ def test_bad_requests_are_refused_in_the_users_terms(served, tmp_path):
 def test_stored_choices_of_version_1_open_and_newer_ones_are_refused(examples, tmp_path):
     sample = examples.parent / "tests" / "fixtures" / "formats" / "editor-1.json"
     assert read_choices(sample) == {"Air": {"style": "rules", "amount": 0.5, "intention": "bright", "ports": True}}
-    for text, cause in (('{"version": 2}', "needs a newer Espressivo"), ("[", "damaged")):
+    for text, cause in (('{"version": 2}', "from a newer Espressivo"), ("[", "damaged")):
         (path := tmp_path / "editor.json").write_text(text)
         with pytest.raises(EspressivoError, match=cause):
             read_choices(path)

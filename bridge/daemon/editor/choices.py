@@ -5,17 +5,16 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_config_path
-
-from bridge.errors import EspressivoError
+from bridge.errors import EspressivoError, refuse_newer
 from bridge.files import read_text, write_atomically
+from bridge.user_folders import FOLDERS
 
 VERSION = 1
 _changing = threading.Lock()
 
 
 def choices_file() -> Path:
-    return user_config_path("espressivo", appauthor=False) / "editor.json"
+    return FOLDERS.user_config_path / "editor.json"
 
 
 def read_choices(path: Path) -> dict[str, dict[str, Any]]:
@@ -24,8 +23,7 @@ def read_choices(path: Path) -> dict[str, dict[str, Any]]:
         return {}
     try:
         stored = json.loads(read_text(path))
-        if stored["version"] > VERSION:
-            raise EspressivoError(f"this is of version {stored['version']} and needs a newer Espressivo", path)
+        refuse_newer(stored["version"], VERSION, path)
         return {name: dict(choices) for name, choices in stored["scores"].items()}
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise EspressivoError("the file is damaged; delete it, and choose again in the editor", path) from None
