@@ -206,6 +206,14 @@ def test_thousands_of_one_thing_still_play(run, tmp_path, kind):
     assert (tmp_path / "espressivo" / "a.expressive.mid").stat().st_size > 50
 
 
+def test_thousands_of_slurs_over_one_another_still_play(run):
+    slur = '<event type="indication"><property name="indicationtype" string="slur"/>{}</event><event type="note"'
+    long = slur.format('<property name="indicationduration" int="99999999"/>')
+    bar = segment(more='repeat="true"').replace('<event type="note"', long).replace("960", "240")
+    content = project(bar + segment().replace('start="0"', f'start="{240 * 12_000}"'))
+    run("a.rg", content, "render", "--no-audio", "--literal", "a.rg", status=0)
+
+
 @pytest.mark.realtime
 def test_a_flood_of_osc_is_slowed_and_reported():
     heard, said, count = [], [], 2 * MAX_BURST

@@ -23,6 +23,15 @@ def damaged(data, values, splices):
     return data
 
 
+@pytest.mark.parametrize(
+    ("name", "sound", "odd"),
+    [("rehearsal", b"4.7", b"9" * 400), ("rosegarden", b'duration="0"', b'duration="-1e9"')],
+    ids=["a whole number too large for a float", "a repeating segment with no length"],
+)
+def test_what_atheris_found_is_refused(tmp_path, name, sound, odd):
+    assert not TARGETS[name].run(TARGETS[name].seed.replace(sound, odd), tmp_path)
+
+
 @pytest.mark.parametrize("name", TARGETS)
 def test_damage_is_refused_or_harmless(tmp_path, name):
     target = TARGETS[name]

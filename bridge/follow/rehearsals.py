@@ -150,7 +150,7 @@ class Rehearsals:
             )
         except EspressivoError as error:
             self._warn(f"{error} (passed over)")
-        except (ValueError, TypeError, KeyError, IndexError, RecursionError):
+        except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
             self._warn(f"{path}: this is not a sound rehearsal file (passed over)")
         return None
 

@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -88,7 +89,7 @@ def _track_events(project: Project, track: Track, segments: list[Element], path:
         start = whole(segment.get("start"), 0)
         end = whole(segment.get("endmarker"), max((event.tick + event.ticks for event in events), default=start))
         until = end
-        if segment.get("repeat") == "true":
+        if segment.get("repeat") == "true" and end > start:
             # It repeats up to the next segment of its track, or to the end of the composition.
             later = bisect_right(starts, start)
             until = max(end, starts[later] if later < len(starts) else project.end)
@@ -183,13 +184,13 @@ def _indication(staff: Staff, event: _Event) -> None:
         staff.signs.append((event.tick, direction(element("wedge", type=_WEDGES[kind]))))
         staff.signs.append((end, direction(element("wedge", type="stop"))))
     elif kind in ("slur", "phrasingslur"):
-        first, last = (bisect_left(staff.tones, tick, key=lambda tone: tone.tick) for tick in (event.tick, end))
-        tops: dict[int, list[Tone]] = defaultdict(list)
-        for tone in staff.tones[first:last]:
-            tops[tone.tick].append(tone)
-        if len(tops) > 1:
-            for tick, edge in ((min(tops), "start"), (max(tops), "stop")):
-                top = max(tops[tick], key=lambda tone: tone.key)
+        tones, key = staff.tones, attrgetter("tick")
+        first, last = bisect_left(tones, event.tick, key=key), bisect_left(tones, end, key=key) - 1
+        if first < last and tones[first].tick != tones[last].tick:
+            opening = tones[first : bisect_right(tones, tones[first].tick, first, last, key=key)]
+            closing = tones[bisect_left(tones, tones[last].tick, first, last, key=key) : last + 1]
+            for chord, edge in ((opening, "start"), (closing, "stop")):
+                top = max(chord, key=lambda tone: tone.key)
                 top.notations.append(element("slur", type=edge, number="1" if kind == "slur" else "2"))
 
 
