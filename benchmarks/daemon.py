@@ -23,6 +23,7 @@ from bridge.render.records import stamp
 BALLADE = "piano/dev/Chopin_Ballades_1/score.mxl"
 SONATINA = "clementi/sonatina-36-1-1"
 LOOK_S = 0.002
+ROUNDS = 5  # ours and the peer take turns, since a shared machine changes its speed
 TIMEOUT_S = 300
 
 
@@ -88,15 +89,17 @@ def total(daemon: psutil.Process, measure: Callable[[psutil.Process], float]) ->
 def latency(arguments: argparse.Namespace) -> None:
     """Default settings, so each save but the first also has to stop the audio of the one before."""
     source = arguments.corpus / BALLADE
-    xml, times_s = xml_of(source), []
-    with watching() as (folder, _):
-        for number in range(arguments.repeats + 1):
-            times_s.append(save(folder / "ballade.musicxml", xml, number))
-            time.sleep(1)
-    with tempfile.TemporaryDirectory() as scratch:
-        peer_s = min(timed("mscore3", "-f", "-o", Path(scratch, "peer.mid"), source) for _ in range(2))
-    ours_s = statistics.median(times_s[1:])
-    print(f"save to MIDI: {ours_s:.3f} s, worst {max(times_s[1:]):.3f} s; MuseScore 3's export {peer_s:.2f} s")
+    xml, times_s, peers_s = xml_of(source), [], []
+    for _ in range(ROUNDS):
+        with watching() as (folder, _daemon):
+            save(folder / "ballade.musicxml", xml, 0)
+            for number in range(1, arguments.repeats + 1):
+                time.sleep(1)
+                times_s.append(save(folder / "ballade.musicxml", xml, number))
+        with tempfile.TemporaryDirectory() as scratch:
+            peers_s.append(timed("mscore3", "-f", "-o", Path(scratch, "peer.mid"), source))
+    ours_s, peer_s = statistics.median(times_s), statistics.median(peers_s)
+    print(f"save to MIDI: {ours_s:.3f} s, worst {max(times_s):.3f} s; MuseScore 3's export {peer_s:.2f} s")
     print(f"  ratio {ours_s / peer_s:.3f} (target: at most 0.1)")
 
 
@@ -144,7 +147,7 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
     parser.add_argument("--only", default=",".join(parts))
-    parser.add_argument("--repeats", type=int, default=9, help="saves that are timed")
+    parser.add_argument("--repeats", type=int, default=3, help="saves that are timed in each round")
     parser.add_argument("--idle", type=int, default=60, help="seconds of idling")
     parser.add_argument("--library", type=int, default=100, help="scores to convert")
     parser.add_argument("--saves", type=int, default=2000, help="saves of the long run")

@@ -43,6 +43,9 @@ class Verbs(click.Group):
 @click.version_option(__version__, message="espressivo %(version)s")
 def espressivo() -> None:
     """Make notation software play like a musician."""
+    from bridge.heap import keep_freed_memory
+
+    keep_freed_memory()
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ from typing import Any, Literal
 import psutil
 
 from bridge.errors import EspressivoError
+from bridge.heap import keep_freed_memory
 
 Kind = Literal["report", "result", "error"]
 _WARM_UP = "bridge.render.warm"
@@ -64,6 +65,7 @@ def _serve(connection: Connection, scratch: Path) -> None:
     with suppress(OSError):  # temporary files go where they can be cleared after a kill
         scratch.mkdir(mode=0o700)
         tempfile.tempdir = str(scratch)
+    keep_freed_memory()
     import_module(_WARM_UP)
     try:
         while True:

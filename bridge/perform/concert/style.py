@@ -1,6 +1,7 @@
 """Playing with the trained networks."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,7 @@ from bridge.perform.written_tempo import glide_ratio, onset_steps, written_perio
 from bridge.score.model import Family, Mark, Score
 
 SHIPPED = Path(__file__).with_name("concert.npz")
+THREADS, THREADED_NOTES = 2, 40_000  # the models run side by side, unless that would double a large score's memory
 # Regression gives the mean of many pianists, which is flatter than any of them. These restore the spread.
 # Each gain goes by the spread that a page has already: a flat one needs most, and a lively one none.
 PAGE_QUARTERS = 512.0
@@ -57,11 +59,20 @@ class Concert:
 
     def predict(self, inputs: Inputs, quarters: Floats) -> tuple[Floats, Floats]:
         """The blended outputs, for notes and for onsets."""
-        outputs = [network.forward(network.NumpyOps(weights), inputs)[:2] for _, weights in self.members()]
+
+        def by_network(weights: dict[str, Floats]) -> tuple[Floats, Floats]:
+            return network.forward(network.NumpyOps(weights), inputs)[:2]
+
+        def by_forest() -> Floats:
+            return forest.predict(self.arrays, forest.table_of(inputs, quarters))
+
+        with ThreadPoolExecutor(THREADS if len(quarters) < THREADED_NOTES else 1) as pool:
+            trees = pool.submit(by_forest) if forest.ARRAYS[0] in self.arrays else None
+            outputs = list(pool.map(by_network, [weights for _, weights in self.members()]))
         notes, onsets = (np.mean(each, axis=0, dtype=float) for each in zip(*outputs, strict=True))
-        if forest.ARRAYS[0] in self.arrays:
+        if trees:
             shared = notes[:, : forest.OUTPUTS]
-            shared += FOREST_SHARE * (forest.predict(self.arrays, forest.table_of(inputs, quarters)) - shared)
+            shared += FOREST_SHARE * (trees.result() - shared)
         return notes, onsets
 
     def period_s(self, score: Score) -> Floats:
