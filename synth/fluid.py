@@ -5,7 +5,10 @@ import os
 import sys
 import threading
 import weakref
+from collections import deque
 from collections.abc import Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
@@ -16,14 +19,27 @@ from synth.discovery import is_compressed
 from synth.errors import SynthError
 from synth.fluid_library import library
 from synth.fluid_tails import TICK_FRAMES, Tails
-from synth.messages import BEND, CHANNEL, CONTROL, FRAME, NOTE_OFF, NOTE_ON, Channel, Sequencer, in_order
+from synth.messages import (
+    BEND,
+    CHANNEL,
+    CONTROL,
+    DRUM_BANK,
+    FIRST,
+    FRAME,
+    NOTE_OFF,
+    NOTE_ON,
+    Channel,
+    Sequencer,
+    in_order,
+)
 from synth.track import Track
 
 MAX_CHANNELS = 240  # for one synthesiser: it allows 256, but crashes on a controller for the last
+LANES = 2  # synthesisers that share the notes, on any number of cores, so that the sound is always the same
+AHEAD_BLOCKS = 8  # so that neither lane waits while the other has the busier bar
 POLYPHONY = 512  # stereo samples take two voices a note
 GAIN = 1.0  # MuseScore's font is then as loud as the built-in instruments
 KEPT_ENSEMBLES = 4  # the scores that a composer has open at once
-DRUM_BANK = 128
 
 
 def _delete(fluid: ctypes.CDLL, synth: int, settings: int) -> None:
@@ -95,7 +111,7 @@ class Fluid:
 
 
 # FluidSynth shares samples between the synthesisers that are alive. Keeping the last ones spares
-# the next render from unpacking its instruments again: over a second for MuseScore's piano.
+# the next playback from unpacking its instruments again: over a second for MuseScore's piano.
 _recent: dict[tuple[Path, frozenset[tuple[int, bool]]], Fluid] = {}
 _recent_lock = threading.Lock()
 
@@ -106,28 +122,37 @@ def prepared(font: Path, channels: Sequence[Channel]) -> Fluid:
         synth.select(number, channel.program, channel.drums)
         for controller, value in channel.setup():
             synth.send(number, CONTROL, controller, value)
-    ensemble = font, frozenset((channel.program, channel.drums) for channel in channels)
-    with _recent_lock:
-        _recent.pop(ensemble, None)
-        _recent[ensemble] = synth
-        if len(_recent) > KEPT_ENSEMBLES:
-            del _recent[next(iter(_recent))]
+    if is_compressed(font):
+        ensemble = font, frozenset((channel.program, channel.drums) for channel in channels)
+        with _recent_lock:
+            _recent.pop(ensemble, None)
+            _recent[ensemble] = synth
+            if len(_recent) > KEPT_ENSEMBLES:
+                del _recent[next(iter(_recent))]
     return synth
 
 
 def fluid_blocks(font: Path, tracks: Sequence[Track], first: int) -> Generator[Block]:
-    """Dry sound from frame `first` on, without end."""
+    """Dry sound from frame `first` on, without end. Each lane has a thread, and works ahead."""
     sequencer = Sequencer(tracks)
     channels = sequencer.channels
-    synths = [prepared(font, channels[at : at + MAX_CHANNELS]) for at in range(0, len(channels), MAX_CHANNELS)]
+    groups = [channels[at : at + MAX_CHANNELS] for at in range(0, len(channels), MAX_CHANNELS)]
+    synths = [prepared(font, group) for group in groups for _ in range(LANES)]
+    by_key = np.array([channel.shared and not channel.drums for channel in channels])  # a hi-hat's keys stop each other
     pending: Ints = np.zeros((0, 5), int)
-    for frame in count(first, BLOCK_FRAMES):
-        fresh = sequencer.messages(frame, frame + BLOCK_FRAMES, with_held=frame == first)
-        pending = in_order(np.concatenate([pending, fresh]))
-        due, pending = np.split(pending, [pending[:, FRAME].searchsorted(frame + BLOCK_FRAMES)])
-        due[:, FRAME] = (due[:, FRAME] - frame) // TICK_FRAMES * TICK_FRAMES
-        which, due[:, CHANNEL] = np.divmod(due[:, CHANNEL], MAX_CHANNELS)
-        block = silence(BLOCK_FRAMES)
-        for index, synth in enumerate(synths):
-            block += synth.render(BLOCK_FRAMES, due[which == index].tolist())
-        yield block
+    rendering: deque[list[Future[Block]]] = deque()
+    with ExitStack() as threads:
+        lanes = [threads.enter_context(ThreadPoolExecutor(1, "fluid")) for _ in range(LANES)]
+        for frame in count(first, BLOCK_FRAMES):
+            fresh = sequencer.messages(frame, frame + BLOCK_FRAMES, with_held=frame == first)
+            pending = in_order(np.concatenate([pending, fresh]))
+            due, pending = np.split(pending, [pending[:, FRAME].searchsorted(frame + BLOCK_FRAMES)])
+            due[:, FRAME] = (due[:, FRAME] - frame) // TICK_FRAMES * TICK_FRAMES
+            lane = (due[:, CHANNEL] + by_key[due[:, CHANNEL]] * due[:, FIRST]) % LANES
+            group, due[:, CHANNEL] = np.divmod(due[:, CHANNEL], MAX_CHANNELS)
+            rendering.append([])
+            for index, synth in enumerate(synths):
+                own = due[LANES * group + lane == index].tolist()
+                rendering[-1].append(lanes[index % LANES].submit(synth.render, BLOCK_FRAMES, own))
+            if len(rendering) > min(AHEAD_BLOCKS, (frame - first) // (2 * BLOCK_FRAMES)):  # the first comes at once
+                yield sum((part.result() for part in rendering.popleft()), silence(BLOCK_FRAMES))

@@ -34,14 +34,18 @@ _SIGNATURES = {
     "fluid_audio_driver_register": (_INT, _POINTER),
     "fluid_version_str": (_TEXT,),
 }
+# These keep the GIL: handing it to another thread and back takes far longer than they do.
+_QUICK = ("fluid_voice_", "fluid_synth_get_voicelist", "fluid_synth_note", "fluid_synth_cc", "fluid_synth_pitch_bend")
 
 
 @cache
 def library() -> ctypes.CDLL | None:
     for name in library_names():
         try:
-            fluid = ctypes.CDLL(name)
+            fluid, quick = ctypes.CDLL(name), ctypes.PyDLL(name)
             for function, (result, *arguments) in _SIGNATURES.items():
+                if function.startswith(_QUICK):
+                    setattr(fluid, function, getattr(quick, function))
                 getattr(fluid, function).restype, getattr(fluid, function).argtypes = result, arguments
         except (OSError, AttributeError):
             continue

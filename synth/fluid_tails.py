@@ -8,7 +8,7 @@ import ctypes
 from itertools import takewhile
 
 TICK_FRAMES = 64  # FluidSynth renders this many frames at a time
-SWEEP_FRAMES = 2048  # how often faded notes are looked for
+SWEEP_FRAMES = 4096  # how often faded notes are looked for
 HEARD_RELEASE = 0.35  # the share of a release in which a note falls some 30 dB
 PIANOS, PIANO_RING_S = range(4), 0.9  # fonts give the undamped top strings a release that outlasts their sound
 FADE_TICKS, FADE_CENTIBELS = 8, 30  # a further 24 dB over 11 ms, so that stopping makes no click

@@ -6,6 +6,7 @@ has died away, so that it disturbs neither its neighbours nor the tail of the no
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 VOLUME, PAN, EXPRESSION, REVERB, CHORUS = 7, 10, 11, 91, 93
 PARAMETER_HIGH, PARAMETER_LOW, PARAMETER_VALUE = 101, 100, 6
 DRUM_CHANNEL = 9  # of each sixteen, in General MIDI
+DRUM_BANK = 128  # in a SoundFont
 BEND_RANGE, BEND_CENTRE = 24, 8192  # semitones: wide enough for a slide, and still a third of a cent a step
 CONTROL_STEP_S = 0.01  # contours are sampled this often
 TAIL_S = 0.5  # a channel is left alone this long after its note
@@ -29,6 +31,7 @@ class Channel:
     drums: bool
     volume: float
     pan: float
+    shared: bool = False  # by plain notes, with no bend or swell
 
     def setup(self) -> list[tuple[int, int]]:
         """Controllers and their values. The room is ours, so the font's own effects are off."""
@@ -55,8 +58,8 @@ class Sequencer:
                 ends_s.append(-np.inf)
             index = ends_s.index(min(ends_s))
             channel[row], ends_s[index] = first_own + index, track.end_s[row]
-        count = first_own + len(ends_s) - len(self.channels)
-        self.channels += [Channel(track.program, track.drums, track.volume, track.pan)] * count
+        kind = partial(Channel, track.program, track.drums, track.volume, track.pan)
+        self.channels += [kind(shared=True)] * (first_own - len(self.channels)) + [kind()] * len(ends_s)
         return channel, own
 
     def messages(self, first: int, stop: int, with_held: bool = False) -> Ints:

@@ -15,6 +15,7 @@ from bridge.score.model import Family
 from synth import mix, pedals
 from synth.audio import Block
 from synth.files import write_blocks
+from synth.sf3 import unpacked_for
 from synth.track import Contour, Track
 
 BUILTIN = "builtin"
@@ -43,13 +44,14 @@ def audio_blocks(performance: Performance, options: Options, from_s: float = 0.0
 
 def write_audio(performance: Performance, path: Path, options: Options) -> list[Path]:
     """Write the mix to `path`, in the format of its suffix, and any stems beside it."""
-    tracks, font = tracks_of(performance), soundfont_in_use(options)
+    tracks = tracks_of(performance)
     gain = mix.level_for(tracks)
     files = {path: tracks, **(_stems(performance, tracks, path) if options.stems else {})}
-    for target, heard in files.items():
-        with synth_errors(), atomic(target) as partial:
-            blocks = mix.sound_blocks(heard, font, performance.duration_s, gain=gain)
-            write_blocks(partial, blocks, path.suffix[1:].lower())
+    with synth_errors(), unpacked_for(soundfont_in_use(options), tracks) as font:
+        for target, heard in files.items():
+            with atomic(target) as partial:
+                blocks = mix.sound_blocks(heard, font, performance.duration_s, gain=gain)
+                write_blocks(partial, blocks, path.suffix[1:].lower())
     return list(files)
 
 

@@ -1,0 +1,127 @@
+"""Unpack from an SF3 SoundFont just the samples that some tracks play.
+
+FluidSynth unpacks every sample of an instrument, one after another, which for a song takes as long as playing it.
+The layout is that of the SoundFont 2.04 specification, with each sample an Ogg stream.
+"""
+
+import io
+import struct
+import tempfile
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from synth.discovery import is_compressed
+from synth.messages import DRUM_BANK
+from synth.track import Track
+
+INSTRUMENT, KEYS, VELOCITIES, SAMPLE = 41, 43, 44, 53  # generators
+COMPRESSED = 0x10  # in a sample's type
+GAP_FRAMES = 46  # of silence, which the format wants after each sample
+THREADS = 2
+_PRESET = np.dtype([("name", "S20"), ("program", "<u2"), ("bank", "<u2"), ("bag", "<u2"), ("rest", "V12")])
+_INSTRUMENT = np.dtype([("name", "S20"), ("bag", "<u2")])
+_SAMPLE = np.dtype([("name", "S20"), ("span", "<u4", 2), ("loop", "<u4", 2), ("rest", "V8"), ("type", "<u2")])
+
+
+class _Zone(NamedTuple):
+    target: int  # an instrument, or a sample
+    keys: slice
+    velocities: slice
+
+
+@contextmanager
+def unpacked_for(font: Path | None, tracks: Sequence[Track]) -> Iterator[Path | None]:
+    """A temporary SF2 that plays these tracks as `font` does; or `font` itself, where none is needed or can be made."""
+    with ExitStack() as cleanup:
+        if font and is_compressed(font):
+            try:
+                folder = cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+                with font.open("rb") as source, (target := Path(folder, "unpacked.sf2")).open("wb") as out:
+                    _unpack(source, [track for track in tracks if not track.theremin], out)
+                font = target
+            except (OSError, LookupError, ValueError, RuntimeError, struct.error):  # no room, or no such instrument
+                cleanup.close()
+        yield font
+
+
+def _unpack(source: BinaryIO, tracks: Sequence[Track], out: BinaryIO) -> None:
+    import soundfile
+
+    _, sounds, lists = (_chunks(source, start + 4, end) for _, start, end in _chunks(source, 12, source.seek(0, 2)))
+    tables = {name: _read(source, start, end) for name, start, end in lists}
+    samples, origin = np.frombuffer(tables[b"shdr"], _SAMPLE).copy(), sounds[0][1]
+    needed = sorted({sample for track in tracks for sample in _samples_played(tables, track)})
+    if not (samples["type"][needed] & COMPRESSED).all():
+        raise ValueError("some samples are not compressed")
+    streams = [_read(source, origin + start, origin + end + 1) for start, end in samples["span"][needed].tolist()]
+    loops = samples["loop"][needed]
+    samples["span"] = samples["loop"] = (0, GAP_FRAMES)  # those that are not played share a moment of silence
+    samples["type"] &= 0xFFFF ^ COMPRESSED
+
+    def decoded(stream: bytes) -> bytes:
+        sound = soundfile.read(io.BytesIO(stream), dtype="float32")[0] * 32767
+        return np.clip(np.rint(sound, out=sound), -32768, 32767, out=sound).astype("<i2").tobytes()
+
+    head = _chunk(b"LIST", b"INFO" + _chunk(b"ifil", struct.pack("<HH", 2, 4)))
+    out.seek(12 + len(head) + 20)  # past the headers, whose sizes are not known yet
+    size = out.write(bytes(4 * GAP_FRAMES))
+    with ThreadPoolExecutor(THREADS) as pool:
+        for sample, loop, sound in zip(needed, loops, pool.map(decoded, streams), strict=True):
+            samples["span"][sample], samples["loop"][sample] = (size // 2, (size + len(sound)) // 2), size // 2 + loop
+            size += out.write(sound) + out.write(bytes(2 * GAP_FRAMES))
+    tables[b"shdr"] = samples.tobytes()
+    out.write(_chunk(b"LIST", b"pdta" + b"".join(_chunk(*table) for table in tables.items())))
+    whole = out.tell() - 8
+    out.seek(0)
+    out.write(struct.pack("<4sI4s", b"RIFF", whole, b"sfbk") + head)
+    out.write(struct.pack("<4sI4s4sI", b"LIST", size + 12, b"sdta", b"smpl", size))
+
+
+def _samples_played(tables: dict[bytes, bytes], track: Track) -> Iterator[int]:
+    played = np.zeros((128, 128), bool)  # by key and velocity
+    keys = np.clip(np.round(track.pitch), 0, 127).astype(int)
+    played[keys, np.clip(track.velocity, 1, 127).astype(int)] = True
+    played[keys[list(track.contours)]] = True  # such a note is struck at its peak
+    presets, instruments = np.frombuffer(tables[b"phdr"], _PRESET), np.frombuffer(tables[b"inst"], _INSTRUMENT)
+    bank, program = (DRUM_BANK, 0) if track.drums else (0, track.program)
+    preset = np.flatnonzero((presets["bank"] == bank) & (presets["program"] == program))[0]
+    for outer in _zones(tables[b"pbag"], tables[b"pgen"], presets["bag"][preset : preset + 2], INSTRUMENT):
+        reached = np.zeros_like(played)
+        reached[outer.keys, outer.velocities] = played[outer.keys, outer.velocities]
+        for zone in _zones(tables[b"ibag"], tables[b"igen"], instruments["bag"][outer.target :][:2], SAMPLE):
+            if reached[zone.keys, zone.velocities].any():
+                yield zone.target
+
+
+def _zones(bags: bytes, generators: bytes, span: np.ndarray, kind: int) -> Iterator[_Zone]:
+    """The zones that name something to play. A global zone's ranges are passed over, which can only keep too much."""
+    starts, pairs = np.frombuffer(bags, "<u2")[::2], np.frombuffer(generators, "<u2").reshape(-1, 2)
+    for bag in range(*span.tolist()):
+        values = dict(pairs[starts[bag] : starts[bag + 1]].tolist())
+        if kind in values:
+            ranges = (values.get(generator, 0x7F00) for generator in (KEYS, VELOCITIES))
+            yield _Zone(values[kind], *(slice(both & 0xFF, (both >> 8) + 1) for both in ranges))
+
+
+def _chunks(file: BinaryIO, place: int, end: int) -> list[tuple[bytes, int, int]]:
+    """The name of each chunk, and where its content starts and ends."""
+    found = []
+    while place + 8 < end:
+        place += _read(file, place, place + 1) == b"\0"  # only some writers pad a chunk of odd length
+        name, size = struct.unpack("<4sI", _read(file, place, place + 8))
+        found.append((name, place + 8, place := min(place + 8 + size, end)))
+    return found
+
+
+def _read(file: BinaryIO, start: int, end: int) -> bytes:
+    file.seek(start)
+    return file.read(max(end - start, 0))
+
+
+def _chunk(name: bytes, content: bytes) -> bytes:
+    return struct.pack("<4sI", name, len(content)) + content

@@ -1,0 +1,44 @@
+import tempfile
+
+import numpy as np
+import pytest
+
+from synth.discovery import installed_fonts, is_compressed
+from synth.fluid import fluid_blocks
+from synth.fluid_library import library
+from synth.sf3 import unpacked_for
+from synth.track import Contour
+from tests.hearing import first, level_db, small_sf2, track
+
+PIANO = track(0, (0, 0.5, 40, 20), (0.2, 1, 60, 75), (0.5, 1, 90, 125))
+
+
+@pytest.fixture
+def font():
+    fonts = [font for font in installed_fonts() if is_compressed(font)]
+    if not (fonts and library()):
+        pytest.skip("this needs FluidSynth and an SF3 SoundFont")
+    return fonts[0]
+
+
+def test_the_unpacked_samples_sound_as_the_whole_font_does(font):
+    swell = Contour(np.array([0.0, 4.0]), np.array([72.0, 74.0]), np.array([0.2, 1.0]))
+    tracks = [PIANO, track(40, (0, 4, 72, 30), contours={0: swell}), track(0, (1, 1.1, 38, 100), drums=True)]
+    with unpacked_for(font, tracks) as unpacked:
+        assert not is_compressed(unpacked)
+        assert unpacked.stat().st_size < font.stat().st_size / 4
+        ours = first(fluid_blocks(unpacked, tracks, 0), 4)
+    assert not unpacked.parent.exists()
+    whole = first(fluid_blocks(font, tracks, 0), 4)
+    assert level_db(ours - whole) < level_db(whole) - 50
+
+
+def test_the_font_itself_serves_where_nothing_can_be_unpacked(font, tmp_path, monkeypatch):
+    damaged = tmp_path / "damaged.sf3"
+    damaged.write_bytes(font.read_bytes().replace(b"OggS", b"Oops"))
+    for each in (None, small_sf2(), damaged):
+        with unpacked_for(each, [PIANO]) as unpacked:
+            assert unpacked == each
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    with unpacked_for(font, [PIANO]) as unpacked:
+        assert unpacked == font
