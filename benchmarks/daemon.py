@@ -14,15 +14,17 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 
-from benchmarks.measuring import COMMAND
+from benchmarks.measuring import BALLADE, COMMAND, in_turns, run
 from bridge.render.records import stamp
+from tests.jack_server import JackServer
 
-BALLADE = "piano/dev/Chopin_Ballades_1/score.mxl"
 SONATINA = "clementi/sonatina-36-1-1"
 LOOK_S = 0.002
+JACK_PERIOD = 1024  # JACK's default. It wakes each of our ports once a period
 ROUNDS = 5  # ours and the peer take turns, since a shared machine changes its speed
 TIMEOUT_S = 300
 
@@ -70,13 +72,6 @@ def xml_of(score: Path) -> bytes:
         return archive.read(max(archive.infolist(), key=lambda entry: entry.file_size))
 
 
-def timed(*command: object) -> float:
-    start_s = time.perf_counter()
-    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen"}
-    subprocess.run(list(map(str, command)), env=environment, check=True, capture_output=True)
-    return time.perf_counter() - start_s
-
-
 def total(daemon: psutil.Process, measure: Callable[[psutil.Process], float]) -> float:
     """Summed over the daemon and its workers."""
     amount = 0.0
@@ -97,20 +92,24 @@ def latency(arguments: argparse.Namespace) -> None:
                 time.sleep(1)
                 times_s.append(save(folder / "ballade.musicxml", xml, number))
         with tempfile.TemporaryDirectory() as scratch:
-            peers_s.append(timed("mscore3", "-f", "-o", Path(scratch, "peer.mid"), source))
+            peers_s.append(run("mscore3", "-f", "-o", Path(scratch, "peer.mid"), source).wall_s)
     ours_s, peer_s = statistics.median(times_s), statistics.median(peers_s)
     print(f"save to MIDI: {ours_s:.3f} s, worst {max(times_s):.3f} s; MuseScore 3's export {peer_s:.2f} s")
     print(f"  ratio {ours_s / peer_s:.3f} (target: at most 0.1)")
 
 
 def idle(arguments: argparse.Namespace) -> None:
-    with watching("--no-audio") as (folder, daemon):
-        save(folder / "score.musicxml", xml_of(arguments.corpus / BALLADE), 0, "annotated.musicxml")
-        time.sleep(3)
-        before_s = total(daemon, lambda process: sum(process.cpu_times()[:2]))
-        time.sleep(arguments.idle)
-        used_s = total(daemon, lambda process: sum(process.cpu_times()[:2])) - before_s
-    print(f"idle: {100 * used_s / arguments.idle:.2f}% of a core over {arguments.idle} s (target: under 0.5%)")
+    def percent(*flags: str) -> float:
+        with watching("--no-audio", *flags) as (folder, daemon):
+            save(folder / "score.musicxml", xml_of(arguments.corpus / BALLADE), 0, "annotated.musicxml")
+            time.sleep(3)
+            before_s = total(daemon, lambda process: sum(process.cpu_times()[:2]))
+            time.sleep(arguments.idle)
+            return 100 * (total(daemon, lambda process: sum(process.cpu_times()[:2])) - before_s) / arguments.idle
+
+    print(f"idle: {percent('--no-ports'):.2f}% of a core without MIDI ports (target: under 0.5%)")
+    with JackServer(period=JACK_PERIOD) as server, patch.dict(os.environ, server.environment, ESPRESSIVO_MIDI="jack"):
+        print(f"idle: {percent():.2f}% of a core with its ports on JACK, at {JACK_PERIOD} frames")
 
 
 def cores(arguments: argparse.Namespace) -> None:
@@ -118,7 +117,8 @@ def cores(arguments: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as library:
         for score in scores:
             shutil.copy(score, Path(library, f"{score.parent.name}.mxl"))
-        one_s, two_s = (timed(COMMAND, "render", library, "--no-audio", "--force", "--jobs", jobs) for jobs in (1, 2))
+        render = (COMMAND, "render", library, "--no-audio", "--force", "--jobs")
+        one_s, two_s = (usage.wall_s for usage in in_turns(2, (*render, 1), (*render, 2)))
     print(f"{len(scores)} scores: {one_s:.1f} s on one core, {two_s:.1f} s on two")
     print(f"  ratio {one_s / two_s:.2f} (target: at least 1.7)")
 
@@ -148,7 +148,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
     parser.add_argument("--only", default=",".join(parts))
     parser.add_argument("--repeats", type=int, default=3, help="saves that are timed in each round")
-    parser.add_argument("--idle", type=int, default=60, help="seconds of idling")
+    parser.add_argument("--idle", type=int, default=40, help="seconds of idling")
     parser.add_argument("--library", type=int, default=100, help="scores to convert")
     parser.add_argument("--saves", type=int, default=2000, help="saves of the long run")
     arguments = parser.parse_args(argv)

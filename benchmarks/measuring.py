@@ -1,12 +1,23 @@
 """What the benchmarks share."""
 
+import os
 import shutil
+import statistics
+import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 COMMAND = shutil.which("espressivo", path=str(Path(sys.executable).parent)) or "espressivo"
+BALLADE = "piano/dev/Chopin_Ballades_1/score.mxl"
+
+
+class Usage(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    megabytes: float
 
 
 def cpu_s(job: Callable[[], object], runs: int = 3) -> float:
@@ -17,3 +28,21 @@ def cpu_s(job: Callable[[], object], runs: int = 3) -> float:
         job()
         times_s.append(time.process_time() - start_s)
     return min(times_s)
+
+
+def run(*command: object) -> Usage:
+    began_s, environment = time.perf_counter(), {**os.environ, "QT_QPA_PLATFORM": "offscreen"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(list(map(str, command)), env=environment, stdout=quiet, stderr=quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Usage(time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, megabytes)
+
+
+def in_turns(rounds: int, *commands: Sequence[object]) -> list[Usage]:
+    """Each command's medians. They take turns, since a shared machine changes its speed."""
+    usages = [[run(*command) for command in commands] for _ in range(rounds)]
+    return [Usage(*map(statistics.median, zip(*own, strict=True))) for own in zip(*usages, strict=True)]

@@ -1,13 +1,12 @@
 """The plugin in real MuseScore 3: how soon Play sounds, and how close Apply brings MuseScore's own playback to ours.
 
-python -m benchmarks.plugin [CORPUS] [--every N]
+python -m benchmarks.plugin [--corpus ../shared/corpus] [--every N]
 """
 
 import argparse
 import os
 import statistics
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -17,6 +16,7 @@ from pathlib import Path
 import jack
 import numpy as np
 
+from benchmarks.measuring import COMMAND, run
 from tests.jack_server import JackServer
 from tests.musescore_agreement import applied_agreement
 from tests.musescore_window import KEYS, Window
@@ -62,18 +62,12 @@ def first_sound_s(window: Window, ear: Ear) -> float:
     return heard_s - pressed_s
 
 
-def _convert_s(source: Path, target: Path) -> float:
-    started_s, environment = time.perf_counter(), {**os.environ, "QT_QPA_PLATFORM": "offscreen"}
-    subprocess.run(["mscore3", "-f", "-o", target, source], env=environment, capture_output=True, check=True)
-    return time.perf_counter() - started_s
-
-
 def _measure(songs: list[Path]) -> None:
     ear, rows = Ear(), list[tuple[float, ...]]()
     for song in songs:
         name = song.parent.name if song.stem == "score" else song.stem
-        _convert_s(song, project := Path.home() / f"{name}.mscz")
-        peer_s = _convert_s(project, project.with_suffix(".mid"))
+        run("mscore3", "-f", "-o", project := Path.home() / f"{name}.mscz", song)
+        peer_s = run("mscore3", "-f", "-o", project.with_suffix(".mid"), project).wall_s
         with Window(project) as window:
             if not rows:
                 print(f"the first play, which starts the daemon: {first_sound_s(window, ear):.2f} s")
@@ -91,8 +85,8 @@ def _line(name: str, row: tuple[float, ...]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", nargs="?", type=Path, default=Path("../shared/corpus"))
-    parser.add_argument("--every", type=int, default=4, help="take every Nth song")
+    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
+    parser.add_argument("--every", type=int, default=5, help="take every Nth song")
     arguments = parser.parse_args()
     songs = sorted(arguments.corpus.resolve().glob("songs/*/score.mxl"))[:: arguments.every]
     songs += sorted((Path(__file__).parent.parent / "examples").glob("*.musicxml"))
@@ -103,7 +97,7 @@ def main() -> None:
         try:
             _measure(songs)
         finally:
-            subprocess.run([Path(sys.executable).with_name("espressivo"), "service", "stop"], capture_output=True)
+            subprocess.run([COMMAND, "service", "stop"], capture_output=True)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,34 @@
+"""Every speed benchmark, one after another, each beside its peer. Leave the machine alone while it runs.
+
+python -m benchmarks [--corpus ../shared/corpus]
+"""
+
+import argparse
+import subprocess
+import sys
+
+PARTS = (
+    ("render",),
+    ("daemon", "--only", "latency,idle,cores"),
+    ("sound",),
+    ("plugin",),
+    ("live", "cost", "delay"),
+    ("morph", "latency"),
+    ("listen", "speed"),
+)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--corpus", default="../shared/corpus")
+    corpus, failed = parser.parse_args().corpus, []
+    for name, *arguments in PARTS:
+        print(f"\n# {name}", flush=True)
+        if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments, "--corpus", corpus]).returncode:
+            failed.append(name)
+    if failed:
+        sys.exit(f"these did not finish: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main()
