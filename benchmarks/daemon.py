@@ -117,8 +117,9 @@ def cores(arguments: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as library:
         for score in scores:
             shutil.copy(score, Path(library, f"{score.parent.name}.mxl"))
-        render = (COMMAND, "render", library, "--no-audio", "--force", "--jobs")
-        one_s, two_s = (usage.wall_s for usage in in_turns(2, (*render, 1), (*render, 2)))
+        render = (COMMAND, "render", library, "--no-audio", "--force")
+        one, two = in_turns(2, *(("taskset", "--cpu-list", allowed, *render) for allowed in ("0", "0,1")))
+    one_s, two_s = one.wall_s, two.wall_s
     print(f"{len(scores)} scores: {one_s:.1f} s on one core, {two_s:.1f} s on two")
     print(f"  ratio {one_s / two_s:.2f} (target: at least 1.7)")
 

@@ -17,6 +17,12 @@ from bridge.score.read import read_score
 
 ORCHESTRA = "rosegarden/Brandenburg_No3-BWV_1048.xml"
 SIZES = (10_000, 100_000)  # notes
+HOUR_TEMPO = 80  # at which the larger orchestra lasts an hour
+GROWING = (
+    (BALLADE, None, "--no-audio"),  # MuseScore's layout makes this the larger file
+    (ORCHESTRA, HOUR_TEMPO, "--soundfont=builtin"),
+    (ORCHESTRA, HOUR_TEMPO, "--audio"),
+)
 MUSIC21 = "import sys, music21; music21.converter.parse(sys.argv[1], forceSource=True).write('midi', sys.argv[2])"
 
 
@@ -34,7 +40,7 @@ def cold(corpus: Path, scratch: Path) -> None:
     print(f"--help: {helped.wall_s:.3f} s (target: under 0.2); bare Python {python.wall_s:.3f} s")
 
 
-def lengthened(source: Path, notes: int, target: Path) -> Path:
+def lengthened(source: Path, notes: int, target: Path, tempo: int | None = None) -> Path:
     """A score's bars, over and over, until it has about this many notes."""
     document = load_document(source)
     for repeat in list(document.root.iter("repeat")):
@@ -45,16 +51,19 @@ def lengthened(source: Path, notes: int, target: Path) -> Path:
     for part in document.root.iterchildren("part"):
         bars = part.findall("measure")
         part[:] = [copy.deepcopy(bars[index % len(bars)]) for index in range(wanted)]
+    if tempo:
+        document.root.findall("part/measure")[0].insert(0, etree.Element("sound", tempo=str(tempo)))
     target.write_bytes(etree.tostring(document.root))
     return target
 
 
 def growth(corpus: Path, scratch: Path) -> None:
-    scores = [lengthened(corpus / ORCHESTRA, notes, scratch / f"{notes}.xml") for notes in SIZES]
-    for flag in ("--no-audio", "--soundfont=builtin", "--audio"):
+    for source, tempo, flag in GROWING:
+        scores = [lengthened(corpus / source, notes, scratch / f"{notes}.xml", tempo) for notes in SIZES]
         small, large = (run(COMMAND, "render", score, flag) for score in scores)
         last_onset_s = float((scratch / f"espressivo/{SIZES[1]}.notes.csv").read_text().splitlines()[-1].split(",")[5])
-        print(f"{flag}: {SIZES} notes take {small.wall_s:.1f} and {large.wall_s:.1f} s ({last_onset_s / 60:.0f} min)")
+        print(f"{source} {flag}, up to {scores[1].stat().st_size / 2**20:.0f} MB and {last_onset_s / 60:.0f} minutes")
+        print(f"  {SIZES} notes take {small.wall_s:.1f} s and {large.wall_s:.1f} s")
         print(f"  ratio {large.wall_s / small.wall_s:.1f} (target: at most 12); {large.megabytes:.0f} MB (under 1,024)")
 
 

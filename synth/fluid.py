@@ -137,12 +137,13 @@ def fluid_blocks(font: Path, tracks: Sequence[Track], first: int) -> Generator[B
     sequencer = Sequencer(tracks)
     channels = sequencer.channels
     groups = [channels[at : at + MAX_CHANNELS] for at in range(0, len(channels), MAX_CHANNELS)]
-    synths = [prepared(font, group) for group in groups for _ in range(LANES)]
     by_key = np.array([channel.shared and not channel.drums for channel in channels])  # a hi-hat's keys stop each other
     pending: Ints = np.zeros((0, 5), int)
     rendering: deque[list[Future[Block]]] = deque()
     with ExitStack() as threads:
         lanes = [threads.enter_context(ThreadPoolExecutor(1, "fluid")) for _ in range(LANES)]
+        made = [lane.submit(prepared, font, group) for group in groups for lane in lanes]
+        synths = [each.result() for each in made]
         for frame in count(first, BLOCK_FRAMES):
             fresh = sequencer.messages(frame, frame + BLOCK_FRAMES, with_held=frame == first)
             pending = in_order(np.concatenate([pending, fresh]))

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from bridge.live.speakers import Device, Speakers
+from bridge.live.speakers import POLL_S, Device, Speakers
 from bridge.perform.model import Performance
 from bridge.render.audio import audio_blocks, soundfont_in_use
 from bridge.render.options import Options
@@ -134,6 +134,9 @@ class _Session:
 
     def _run(self) -> None:
         try:
+            # Silence written now would only have to be heard before the first note.
+            while not (self._feed.ready(STEP_FRAMES) or self.stopping.wait(POLL_S)):
+                pass
             while not self.stopping.is_set() and (self._next or not self._feed.spent):
                 self._speakers.write(self._step())
             self._speakers.write(self._step() * (1 - _RISE))

@@ -129,14 +129,20 @@ class Pool:
     def _start_calls(self) -> None:
         while True:
             call = self._next_call()
-            # Only now, so that a call which was cancelled in favour of this one is dead before this one starts.
-            for worker in [worker for worker, running in self._running.items() if running.future.cancelled()]:
-                self._kill(worker)
-            if call is None:
-                return
-            if len(self._running) >= self._size + URGENT_CALLS:
-                self._requeue(self._kill(next(w for w in reversed(self._running) if not self._running[w].urgent)))
-            self._start(call)
+            # Only now, so that a call which was cancelled in favour of this one is still before this one starts.
+            cancelled = [worker for worker, running in self._running.items() if running.future.cancelled()]
+            for worker in cancelled:
+                worker.freeze()
+            try:
+                if call is None:
+                    return
+                others = [worker for worker in self._running if worker not in cancelled]
+                if len(others) >= self._size + URGENT_CALLS:
+                    self._requeue(self._kill(next(w for w in reversed(others) if not self._running[w].urgent)))
+                self._start(call)
+            finally:
+                for worker in cancelled:
+                    self._kill(worker)
 
     def _next_call(self) -> _Call | None:
         running = [call for call in self._running.values() if not call.future.cancelled()]

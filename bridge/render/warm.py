@@ -3,9 +3,9 @@
 import gc
 import tempfile
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 
+from bridge.render.audio import soundfont_in_use
 from bridge.render.jobs import Job, run_job
 from bridge.render.options import Options
 
@@ -18,7 +18,7 @@ def _warm_up() -> None:
         score = Path(folder, "warm.musicxml")
         score.write_text(f'<score-partwise>{parts}<part id="P">{bar * 8}</part></score-partwise>')
         run_job(Job(score, score.parent, score.stem, Options(audio=False)))
-    import_module("bridge.render.audio")
+    soundfont_in_use(Options())  # which loads FluidSynth
     gc.freeze()  # the collector would otherwise copy every shared page into each worker
 
 

@@ -39,13 +39,18 @@ class Worker:
         with far_end:
             self._process.start()
 
-    def kill(self) -> None:
-        """End the process and the programs that it runs. Once this returns, it writes nothing more."""
+    def freeze(self) -> None:
+        """Stop it from writing or starting anything more. This takes no time, while ending it does."""
         with suppress(psutil.Error):
             if self._process.is_alive():
-                worker = psutil.Process(self._process.pid)
-                worker.suspend()  # so that it starts no more
-                _kill_programs(worker)
+                psutil.Process(self._process.pid).suspend()
+
+    def kill(self) -> None:
+        """End the process and the programs that it runs."""
+        self.freeze()
+        with suppress(psutil.Error):
+            if self._process.is_alive():
+                _kill_programs(psutil.Process(self._process.pid))
         self._process.kill()
         self._process.join()
         self._process.close()

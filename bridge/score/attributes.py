@@ -15,10 +15,10 @@ MOST_BEATS = 1024
 def common_ticks(root: Element) -> int:
     """Ticks to the quarter in which every division and tuplet of the document is whole."""
     ticks = BASE_TICKS
-    for tag in ("divisions", "actual-notes"):
-        for value in sorted({whole(element.text, 1) for element in root.iter(tag)}):
-            if value > 0 and math.lcm(ticks, value) <= MOST_TICKS:
-                ticks = math.lcm(ticks, value)
+    found = {(element.tag != "divisions", element.text) for element in root.iter("divisions", "actual-notes")}
+    for _, value in sorted((is_tuplet, whole(text, 1)) for is_tuplet, text in found):
+        if value > 0 and math.lcm(ticks, value) <= MOST_TICKS:
+            ticks = math.lcm(ticks, value)
     return ticks
 
 

@@ -15,6 +15,7 @@ from bridge.files import decode, marked_encoding, read_bytes
 from bridge.limits import MAX_ELEMENTS, MAX_NESTING, MAX_PARTS, MAX_VOICE_BARS
 
 Element: TypeAlias = etree._Element
+INDENTED_BYTES = 16 * 2**20  # a larger file loses its indentation, which takes a third of a tree's memory
 ROOTS = ("score-partwise", "score-timewise")
 _DECLARATION = re.compile(r"^\s*<\?xml[^>]*\?>")
 _FIRST_TAG = re.compile(r"<!--.*?(?:-->|$)|<([A-Za-z_][\w.:-]*)", re.DOTALL)
@@ -118,7 +119,9 @@ def within_element_limit(data: bytes, path: Path) -> bytes:
 def parse_xml(data: bytes, path: Path) -> Element:
     """Parse untrusted XML: no DTD is fetched and no entity is resolved."""
     # Do not add collect_ids=False: libxml2 takes it as a request to load the DTD.
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, load_dtd=False, remove_blank_text=len(data) > INDENTED_BYTES
+    )
     try:
         if not marked_encoding(data) and b"utf-16" not in data[:64].lower():
             try:

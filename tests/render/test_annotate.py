@@ -66,6 +66,17 @@ def test_it_is_the_users_file_plus_our_marks_and_never_compounds(examples, tmp_p
     assert etree.tostring(stripped) == etree.tostring(etree.parse(source))
 
 
+def test_a_large_file_differs_only_in_its_indentation(examples, monkeypatch):
+    def written():
+        made = prepare(examples / "solo-with-piano.musicxml", Options())
+        return annotated_score(made.document, made.interpretation, made.performance)
+
+    indented = written()
+    monkeypatch.setattr("bridge.score.document.INDENTED_BYTES", 0)
+    assert len(plain := written()) < len(indented)
+    assert b"".join(plain.split()) == b"".join(indented.split())
+
+
 def test_it_shows_each_label_and_phrase(examples, tmp_path):
     interpretation = prepare(examples / "folk-song.musicxml", Options()).interpretation
     tree = etree.parse(annotate(examples / "folk-song.musicxml", tmp_path / "a.musicxml"))

@@ -56,7 +56,8 @@ def inputs_of(score: Score, interpretation: Interpretation, texture: Texture, pe
 
 
 def _matrix(columns: Columns) -> Floats:
-    return np.ascontiguousarray(np.array(list(columns.values()), np.float32).clip(-FEATURE_LIMIT, FEATURE_LIMIT).T)
+    matrix = np.stack(list(columns.values()), axis=1, dtype=np.float32)
+    return matrix.clip(-FEATURE_LIMIT, FEATURE_LIMIT, out=matrix)
 
 
 def _neighbours(score: Score, unit: str, count: int) -> Ints:

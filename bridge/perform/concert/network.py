@@ -16,6 +16,7 @@ from bridge.perform.concert.inputs import Inputs
 Tensor = Any  # a NumPy array or a PyTorch tensor
 VELOCITY, ARTICULATION, SHIFT = range(3)  # columns of the note outputs
 TEMPO, PEDAL_DOWN, PEDAL_LIFT = range(3)  # columns of the onset outputs
+BLOCK_ROWS = 1024  # keeps the widest layers in the cache
 
 
 class Outputs(NamedTuple):
@@ -36,6 +37,14 @@ class NumpyOps:
         y += self.weights[f"{name}.bias"]
         return y
 
+    def beside(self, name: str, x: Tensor, others: Tensor, rows: Tensor) -> Tensor:
+        """A layer on each row of `x` and its `rows` of `others`, side by side. A row of -1 reads as zeros."""
+        others, y = np.concatenate([others, np.zeros_like(others[:1])]), np.empty_like(x)
+        for start in range(0, len(x), BLOCK_ROWS):
+            block = slice(start, start + BLOCK_ROWS)
+            y[block] = self.linear(name, self.join(x[block], others[rows[block]].reshape(len(x[block]), -1)))
+        return y
+
     def activate(self, x: Tensor) -> Tensor:
         return np.maximum(x, 0, out=x)
 
@@ -44,10 +53,6 @@ class NumpyOps:
 
     def join(self, *xs: Tensor) -> Tensor:
         return np.concatenate(xs, axis=1)
-
-    def gather(self, x: Tensor, rows: Tensor) -> Tensor:
-        """For each row of `rows`, those rows of `x` side by side; zeros for -1."""
-        return np.concatenate([x, np.zeros_like(x[:1])])[rows].reshape(len(rows), -1)
 
     def pool(self, x: Tensor, groups: Tensor) -> Tensor:
         """The maximum over each run of equal, sorted group numbers."""
@@ -78,7 +83,7 @@ def layer_shapes(note_features: int, onset_features: int, layers: int, width: in
 def forward(ops: NumpyOps, inputs: Inputs) -> Outputs:
     def look(x: Tensor, neighbours: Tensor, first: str, second: str) -> Tensor:
         level = ops.normalise(x)
-        seen = ops.activate(ops.linear(first, ops.join(level, ops.gather(level, neighbours))))
+        seen = ops.activate(ops.beside(first, level, level, neighbours))
         return x + ops.linear(second, ops.drop(seen))
 
     notes = ops.linear("note_mix", ops.activate(ops.linear("note_in", inputs.notes)))
@@ -87,7 +92,6 @@ def forward(ops: NumpyOps, inputs: Inputs) -> Outputs:
         onsets = look(onsets, neighbours, f"look{layer}", f"add{layer}")
     onsets = ops.drop(ops.normalise(onsets))
     onset_state = ops.activate(ops.linear("onset_hidden", onsets))
-    around = ops.gather(onsets, inputs.onset_of_note[:, None])
-    notes = ops.activate(ops.linear("note_join", ops.join(notes, around)))
+    notes = ops.activate(ops.beside("note_join", notes, onsets, inputs.onset_of_note[:, None]))
     note_state = look(notes, inputs.voice_neighbours, "note_look", "note_add")
     return Outputs(ops.linear("note_out", note_state), ops.linear("onset_out", onset_state), note_state, onset_state)

@@ -107,9 +107,10 @@ class TorchOps(NumpyOps):
     def join(self, *xs: Tensor) -> Tensor:
         return torch.cat(xs, dim=1)
 
-    def gather(self, x: Tensor, rows: Tensor) -> Tensor:
-        padded = torch.cat([x, torch.zeros_like(x[:1])])
-        return padded.index_select(0, rows.reshape(-1) % len(padded)).reshape(len(rows), -1)
+    def beside(self, name: str, x: Tensor, others: Tensor, rows: Tensor) -> Tensor:
+        padded = torch.cat([others, torch.zeros_like(others[:1])])
+        gathered = padded.index_select(0, rows.reshape(-1) % len(padded)).reshape(len(rows), -1)
+        return self.linear(name, self.join(x, gathered))
 
     def pool(self, x: Tensor, groups: Tensor) -> Tensor:
         top = torch.from_numpy(NumpyOps.pool(self, x.detach().float().numpy(), groups.numpy()))
