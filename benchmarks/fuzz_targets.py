@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from bridge.errors import EspressivoError
+from bridge.follow.leanings import departures
 from bridge.follow.learning import learn_places
 from bridge.follow.rehearsals import Rehearsals
 from bridge.follow.solo import find_solo
@@ -138,7 +139,9 @@ def _rehearsal(path: Path) -> None:
     takes = Rehearsals(score, find_solo(score, "1"), path.parent.parent).recent()
     if not takes:
         raise EspressivoError("passed over", path)
-    assert np.isfinite(learn_places(np.arange(8.0), np.arange(8.0) / 2, takes)).all()
+    quarters = np.arange(8.0)
+    places = learn_places(quarters, quarters / 2, takes, quarters, np.zeros((8, 2), int))
+    assert np.isfinite(places).all() and np.isfinite(departures(quarters, places, takes)).all()
 
 
 def _osc(path: Path) -> None:

@@ -7,6 +7,7 @@ from math import inf
 from bridge.follow.chart import Chart
 from bridge.follow.habits import Habits
 from bridge.follow.hands import Hands, Sounded
+from bridge.follow.leanings import Leanings
 from bridge.follow.timing import UNDO, Timing
 from bridge.follow.transport import Transport
 from bridge.takes.events import Event
@@ -46,7 +47,7 @@ class Accompanist:
     ) -> None:
         self.chart, self.latency_s, self.from_quarter = chart, latency_s, from_quarter
         self._lead, self._on_onset = lead, on_onset
-        self._timing, self._habits = Timing(lead), Habits(chart.likenesses)
+        self._timing, self._habits, self._leanings = Timing(lead), Habits(chart.likenesses), Leanings(chart.departures)
         self._hands = Hands(1 - lead / 2, on_note)
         self._transport = Transport(chart) if clock else None
         self.holding = False  # the soloist's last note is known to be still sounding
@@ -109,7 +110,8 @@ class Accompanist:
         self._awaited, self._solo_place, self._solo_s, self._heard = onset + 1, place, onset_s, True
         self._fermata_end = chart.fermata_ends[onset]
         if onset + 1 < len(chart.solo_places):
-            self._timing.expect(chart.solo_places[onset + 1], self._habits.stretch(onset) ** (1 - self._lead))
+            stretch = (self._habits.stretch(onset) * self._leanings.stretch(onset)) ** (1 - self._lead)
+            self._timing.expect(chart.solo_places[onset + 1], stretch, self._leanings.doubt(onset))
         if self._on_onset:
             self._on_onset(chart.solo_quarters[onset], onset_s, jumped or stopped)
         return self.advance(now_s)
@@ -177,7 +179,8 @@ class Accompanist:
         timing, place = self._timing, self.chart.solo_places[onset]
         predicted_s = timing.time_at(place)
         if self._heard and onset == self._awaited:
-            self._habits.learn(onset - 1, onset_s - timing.belief.time_s, predicted_s - timing.belief.time_s)
+            for learner in (self._habits, self._leanings):
+                learner.learn(onset - 1, onset_s - timing.belief.time_s, predicted_s - timing.belief.time_s)
         if place >= self._fermata_end or (self._lead and abs(onset_s - predicted_s) > LOST_S):
             timing.anchor(place, onset_s)
         else:

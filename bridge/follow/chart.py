@@ -12,6 +12,7 @@ from bridge.columns import Bools, Floats
 from bridge.errors import EspressivoError
 from bridge.follow.cues import Cues, cues_of
 from bridge.follow.habits import likenesses
+from bridge.follow.leanings import departures
 from bridge.follow.learning import Run, learn_places
 from bridge.follow.solo import Solo
 from bridge.follow.steps import tempo_sections
@@ -39,6 +40,7 @@ class Chart:
     exits: frozenset[int]  # the solo onsets after which an interlude comes
     sections: list[int]  # for each solo onset, how many new tempos the score has set
     likenesses: list[tuple[int, int]]
+    departures: Floats  # of the rehearsals from one another
     cues: Cues
 
     def place_at(self, quarter: float) -> float:
@@ -68,8 +70,9 @@ def make_chart(
     quarters = np.unique(np.concatenate([score.onsets, played.quarter[played.note == UNWRITTEN], [0, score.length]]))
     quarters = quarters[np.append(True, np.diff(quarters) > SAME_QUARTER / 1e4)]
     interludes = _interludes(performance, rows, quarters)
-    places = learn_places(quarters, _expected_places(performance, interludes, quarters), takes)
-    solo_quarters = np.unique(score.notes.quarter[rows])
+    solo_quarters, kinds = np.unique(score.notes.quarter[rows]), likenesses(score, rows)
+    expected = _expected_places(performance, interludes, quarters)
+    places = learn_places(quarters, expected, takes, solo_quarters, np.array(kinds))
     solo_places = np.interp(solo_quarters, quarters, places)
     cues = cues_of(performance, rows, quarters, places, expression_cc)
     if not cues.items:
@@ -87,7 +90,8 @@ def make_chart(
         _barriers(hold_ends, np.append(solo_places, inf), cues).tolist(),
         frozenset((np.searchsorted(solo_quarters, quarters[:-1][interludes], side="right") - 1).tolist()),
         tempo_sections(score, solo_quarters).tolist(),
-        likenesses(score, rows),
+        kinds,
+        departures(solo_quarters, solo_places, takes),
         cues,
     )
 

@@ -33,6 +33,11 @@ def likenesses(score: Score, solo: Bools) -> list[tuple[int, int]]:
     ]
 
 
+def lesson_of(played_s: float, predicted_s: float) -> float:
+    """How much longer an interval was than predicted, in log time."""
+    return min(max(log((played_s + JITTER_S) / (predicted_s + JITTER_S)), -LARGEST_LESSON), LARGEST_LESSON)
+
+
 class Habits:
     def __init__(self, kinds: list[tuple[int, int]]) -> None:
         self._kinds = kinds
@@ -46,7 +51,7 @@ class Habits:
         """`predicted_s` is what was predicted with `stretch` applied."""
         if min(played_s, predicted_s) <= 0:
             return
-        error = min(max(log((played_s + JITTER_S) / (predicted_s + JITTER_S)), -LARGEST_LESSON), LARGEST_LESSON)
+        error = lesson_of(played_s, predicted_s)
         by_rhythm, by_notes = self._means(onset)
         lessons = (error + by_rhythm + by_notes, error + by_notes)
         for kind, lesson, kept in zip(self._kinds[onset], lessons, (RHYTHM_KEPT, NOTES_KEPT), strict=True):

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.columns import Floats
+from bridge.columns import Bools, Floats, Ints
 from bridge.follow.timing import FIRST_RATE_SPREAD, ONSET_SPREAD_S, step_over
 
 ITERATIONS = 6  # single notes are learned in the first; the rest move the slower curves out of the tempo
-PRIOR_TAKES = 0.5  # what the rendering is worth, against the rehearsals
+ALONE_PRIOR_TAKES, PRIOR_TAKES = 0.2, 1.0  # what the rendering is worth against the rehearsals; and with like intervals
+LIKE_PRIORS = (10.0, 1.0)  # intervals' worth of doubt that the same rhythm, or the same notes, are timed alike
+DELIBERATE = 0.25  # in log time: past this, a lesson is meant, and the prior gives way to it
+LARGEST_SHARED = 0.4  # in log time
 STUMBLE = 3.0  # an interval this many times longer or shorter than its neighbours suggest is left out
 SHORTEST_RUN = 4  # onsets
 
@@ -21,18 +24,36 @@ class Run(NamedTuple):
     times_s: Floats
 
 
-def learn_places(quarters: Floats, places: Floats, takes: Sequence[Sequence[Run]]) -> Floats:
-    """The expected second of each of `quarters`, moved from `places` towards what was rehearsed."""
+def learn_places(
+    quarters: Floats, places: Floats, takes: Sequence[Sequence[Run]], solo_quarters: Floats, likenesses: Ints
+) -> Floats:
+    """The expected second of each of `quarters`, moved from `places` towards what was rehearsed.
+
+    Each interval is learned first alone, and then again from a prior that knows how like intervals were played.
+    """
     runs = [piece for take in takes for run in take for piece in _unbroken(run, quarters, places)]
     if not runs:
         return places
     events = [np.searchsorted(quarters, run.quarters - 1e-6) for run in runs]
+    heard = np.zeros(len(quarters) - 1, bool)
+    for own in events:
+        heard[own[0] : own[-1]] = True
     played_s = sum(float(np.ptp(run.times_s)) for run in runs)
     prior = np.diff(places) * played_s / sum(float(np.ptp(places[own])) for own in events)
+    lessons = np.log(_fitted(prior, ALONE_PRIOR_TAKES, runs, events) / prior)
+    interval = np.searchsorted(solo_quarters, quarters[:-1] + 1e-6) - 1
+    lessons -= np.median(lessons[heard])
+    shared = _from_likes(lessons, heard, interval, likenesses)
+    worth = PRIOR_TAKES / (1 + ((lessons - shared) / DELIBERATE) ** 2)
+    return np.append(0.0, np.cumsum(_fitted(prior * np.exp(shared), worth, runs, events)))
+
+
+def _fitted(prior: Floats, worth: Floats | float, runs: list[Run], events: Sequence[Ints]) -> Floats:
+    """The length of each span. The prior's lengths count as `worth` takes."""
     spans = prior
     for _ in range(ITERATIONS):
         places = np.append(0.0, np.cumsum(spans))
-        sums, counts = PRIOR_TAKES * np.log(prior / spans), np.full(len(spans), PRIOR_TAKES)
+        sums, counts = worth * np.log(prior / spans), np.full(len(spans), worth)
         for run, own in zip(runs, events, strict=True):
             # E: the times that were meant. M: each event's mean length takes up its mean update.
             lengths = np.diff(places[own])
@@ -41,7 +62,23 @@ def learn_places(quarters: Floats, places: Floats, takes: Sequence[Sequence[Run]
             sums[own[0] : own[-1]] += np.repeat(stretch, np.diff(own))
             counts[own[0] : own[-1]] += 1
         spans = spans * np.exp(sums / counts)
-    return np.append(0.0, np.cumsum(spans))
+    return spans
+
+
+def _from_likes(lessons: Floats, heard: Bools, interval: Ints, likenesses: Ints) -> Floats:
+    """For each span, what the other solo intervals of the same rhythm, and of the same notes, have taught."""
+    counts = np.bincount(interval[heard], minlength=len(likenesses))
+    own = np.bincount(interval[heard], lessons[heard], len(likenesses)) / np.maximum(counts, 1)
+    own, known, shared = own.clip(-LARGEST_SHARED, LARGEST_SHARED), (counts > 0) * 1.0, np.zeros(len(likenesses))
+    for kinds, doubt in zip(likenesses.T, LIKE_PRIORS, strict=True):
+        left = (own - shared) * known
+        shared += (np.bincount(kinds, left)[kinds] - left) / (np.bincount(kinds, known)[kinds] - known + doubt)
+    return np.where(interval >= 0, shared[interval], 0.0)
+
+
+def against_neighbours(values: Floats) -> Floats:
+    """Each value, less the median of the nine around it."""
+    return values - np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, 4, "reflect"), 9), axis=1)
 
 
 def _unbroken(run: Run, quarters: Floats, places: Floats) -> list[Run]:
@@ -49,9 +86,8 @@ def _unbroken(run: Run, quarters: Floats, places: Floats) -> list[Run]:
     if len(run.quarters) < SHORTEST_RUN:
         return []
     expected, played = np.diff(np.interp(run.quarters, quarters, places)), np.diff(run.times_s)
-    ratios = np.log((np.abs(played) + 0.05) / (expected + 0.05))
-    around = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(ratios, 4, "reflect"), 9), axis=1)
-    breaks = np.flatnonzero((np.abs(ratios - around) > np.log(STUMBLE)) | (played <= 0) | (expected <= 0)) + 1
+    ratios = against_neighbours(np.log((np.abs(played) + 0.05) / (expected + 0.05)))
+    breaks = np.flatnonzero((np.abs(ratios) > np.log(STUMBLE)) | (played <= 0) | (expected <= 0)) + 1
     pieces = map(Run, np.split(run.quarters, breaks), np.split(run.times_s, breaks))
     return [piece for piece in pieces if len(piece.quarters) >= SHORTEST_RUN]
 

@@ -69,7 +69,7 @@ class Timing:
     def __init__(self, lead: float = 0.0) -> None:
         self._heed = (1 - lead) ** 3  # a filter still follows closely at half its gain
         self._past: deque[Belief] = deque(maxlen=UNDO)
-        self._next_place, self._stretch = 0.0, 1.0
+        self._next_place, self._stretch, self._doubt = 0.0, 1.0, 0.0
         self.belief = Belief(0.0, 0.0, 1.0, 0.0, 0.0, FIRST_RATE_SPREAD**2, 1.0, 0.0, 1.0)
 
     def anchor(self, place: float, time_s: float) -> None:
@@ -87,9 +87,9 @@ class Timing:
         variance = belief.rate_variance + (usual * NEW_RATE_SPREAD) ** 2
         self.belief = belief._replace(rate=usual, usual_rate=usual, rate_variance=variance, heard_s=NEW_HEARD_S)
 
-    def expect(self, place: float, stretch: float) -> None:
-        """Until the next observation, the way to `place` is taken to be this many times as long."""
-        self._next_place, self._stretch = place, stretch
+    def expect(self, place: float, stretch: float, doubt: float = 0.0) -> None:
+        """Until the next observation, the way to `place` is this many times as long, with a variance of `doubt`."""
+        self._next_place, self._stretch, self._doubt = place, stretch, doubt
 
     def time_at(self, place: float) -> float:
         """The mean time of a place, given all that has been observed."""
@@ -118,6 +118,8 @@ class Timing:
         span, predicted_s = self._span(place), self.time_at(place)
         step = step_over(span, usual)
         tt, ts, ss = step.carry(tt, ts, ss)
+        if place == self._next_place:
+            tt += self._doubt * (span * usual) ** 2 / scale
         error_s, noise = time_s - predicted_s, ONSET_SPREAD_S**2 + spread_s**2 / scale
         surprise = error_s * error_s / ((tt + noise) * scale)
         scale = min(max(scale * (1 + (min(surprise, 4.0) - 0.8) / SCALE_MEMORY), 0.2), 20.0)

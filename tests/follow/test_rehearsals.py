@@ -7,10 +7,12 @@ import pytest
 
 from bridge.errors import EspressivoError
 from bridge.follow import learning, timing
+from bridge.follow.chart import make_chart
+from bridge.follow.leanings import Leanings, departures
 from bridge.follow.rehearsals import RECENT_TAKES, Rehearsals
 from bridge.follow.solo import find_solo
 from bridge.score.read import read_score
-from tests.follow.playing import BEAT_S, accompany, parts, played, tune
+from tests.follow.playing import BEAT_S, accompany, parts, performed, played, tune
 from tests.notation import write_score
 
 FIXTURE = Path(__file__).parent.parent / "fixtures" / "formats" / "rehearsal-1.json"
@@ -46,6 +48,28 @@ def test_rehearsals_teach_where_the_soloist_lingers_even_at_another_tempo(open_s
     for pace in (0.9, 1.0, 1.2):
         store.add(onsets(lambda quarter, pace=pace: pace * lingering(quarter)))
     assert worst_error_s(score, store) < 0.05
+
+
+def test_what_is_rehearsed_once_is_expected_where_the_music_returns(open_store):
+    score, store = open_store(BARS[:4] * 2)
+    for _ in range(3):
+        store.add(onsets()[:12])
+    solo, performance = find_solo(score, "1"), performed(score)
+    beats_s = np.diff(make_chart(performance, solo, store.recent()).solo_places)
+    assert beats_s[6 + 16] > 1.12 * np.median(beats_s)
+
+
+def test_a_take_leans_toward_the_rehearsals_that_it_resembles():
+    quarters = np.arange(64.0)
+    late = quarters % 4 == 1
+    ways = [learning.Run(quarters, np.cumsum(BEAT_S * (1 + way * np.roll(late, 1)))) for way in (0.2, -0.2)]
+    leanings = Leanings(departures(quarters, BEAT_S * quarters, [[run] for run in ways]))
+    last = np.flatnonzero(late[:-1])[-1]
+    assert leanings.stretch(last) == 1
+    assert leanings.doubt(last) > 100 * leanings.doubt(np.flatnonzero(~late)[5])
+    for onset, played_s in enumerate(np.diff(ways[0].times_s)[:last]):
+        leanings.learn(onset, played_s, BEAT_S * leanings.stretch(onset))
+    assert 1.08 < leanings.stretch(last) < 1.2
 
 
 def test_only_the_latest_takes_count(open_store):
