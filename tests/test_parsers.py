@@ -25,8 +25,12 @@ def damaged(data, values, splices):
 
 @pytest.mark.parametrize(
     ("name", "sound", "odd"),
-    [("rehearsal", b"4.7", b"9" * 400), ("rosegarden", b'duration="0"', b'duration="-1e9"')],
-    ids=["a whole number too large for a float", "a repeating segment with no length"],
+    [
+        ("rehearsal", b"4.7", b"9" * 400),
+        ("rehearsal", b"4.7", b"1e308"),
+        ("rosegarden", b'duration="0"', b'duration="-1e9"'),
+    ],
+    ids=["a whole number too large for a float", "a time that overflows", "a repeating segment with no length"],
 )
 def test_what_atheris_found_is_refused(tmp_path, name, sound, odd):
     assert not TARGETS[name].run(TARGETS[name].seed.replace(sound, odd), tmp_path)

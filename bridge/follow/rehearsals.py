@@ -27,6 +27,7 @@ from bridge.user_folders import FOLDERS
 FORMAT, VERSION = "espressivo-rehearsal", 1
 RECENT_TAKES = 5  # an interpretation drifts, so older takes are kept but not used
 FEWEST_ONSETS = 8  # fewer is a false start
+LARGEST_NUMBER = 1e10  # in a file; the seconds of any clock are fewer
 SAME_PIECE = 0.3  # of a take's bars must be found, or it is of another score with the same name
 LONGEST_SKIP = 4  # solo onsets that may go unheard within one run
 
@@ -141,7 +142,7 @@ class Rehearsals:
                 raise ValueError
             refuse_newer(content["version"], VERSION, path)
             stored = [np.array(run, float).reshape(-1, 3) for run in content["runs"]]
-            if not all(np.isfinite(run).all() for run in stored):
+            if not all((np.abs(run) < LARGEST_NUMBER).all() for run in stored):
                 raise ValueError
             runs = self._fitted(content["bars"], stored)
             count = sum(map(len, stored))
