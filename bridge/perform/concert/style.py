@@ -37,7 +37,7 @@ FOREST_SHARE = 0.35  # of velocity and articulation; the networks are better, an
 LEVEL_ANCHOR = 0.8  # how far a page's mean velocity is drawn to its written dynamics
 WRITTEN_SHARE = 0.18  # of the written contrasts, added to the pianists': composers listen for their marks
 VELOCITY_RANGE = (14, 120)
-# Two players bend time less than one, a band less still, and drums or swing hardly at all.
+# A singer or a duo bends time less than a pianist, a band less still, and drums or swing hardly at all.
 DUO_RUBATO, ENSEMBLE_RUBATO, GROOVE_RUBATO = 0.7, 0.55, 0.2
 PLAYER = ("player_pace", "player_level")  # one player's habits, both 0 as shipped: log period, and velocity
 OTHERS_SHARE = 0.6  # how far other instruments follow a pianist's accents, rather than the written level
@@ -126,8 +126,8 @@ def _rubato(score: Score, predicted: Floats, spans_s: Floats) -> Floats:
     slower = np.clip(slower, FASTEST, room)
     if score.swings or score.played_by(Family.DRUMS).mean() > 0.1:
         slower *= GROOVE_RUBATO
-    elif (players := len(np.unique(score.notes.part))) > 1:
-        slower *= DUO_RUBATO if players == 2 else ENSEMBLE_RUBATO
+    elif (players := len(np.unique(score.notes.part))) > 1 or not score.played_by(Family.KEYBOARD).all():
+        slower *= DUO_RUBATO if players <= 2 else ENSEMBLE_RUBATO
     return marks_kept.keep_tempo(score, slower)
 
 
