@@ -1,4 +1,4 @@
-"""What live playing costs: time for each note, delay over JACK, and memory over a long session.
+"""What live playing costs: time for each note, delay over JACK, and memory over a long practice.
 
 python -m benchmarks.live [--corpus FOLDER] [--notes N] [--minutes M] [cost] [delay] [memory]
 """

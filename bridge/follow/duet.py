@@ -4,6 +4,7 @@ import numpy as np
 
 from bridge.follow.accompanist import Accompanist
 from bridge.follow.follower import Follower, Position
+from bridge.follow.partner import Partner
 from bridge.follow.steps import steps_of
 from bridge.midi_codes import ALL_OFF, CONTROL, PEDAL_DOWN, SUSTAIN
 from bridge.perform.model import UNWRITTEN
@@ -15,11 +16,12 @@ OVER_S = 3.0  # this long after the last note, the piece is ready to be played a
 LONGEST_JUDGED_S = 1.5  # the length of a longer note says little about articulation
 
 
-class Duet:
+class Duet(Partner):
     """With `start_s`, an introduction begins then; without, at a cue: one key, or a pedal."""
 
     def __init__(self, accompanist: Accompanist, start_s: float | None = None) -> None:
-        self.accompanist, chart = accompanist, accompanist.chart
+        super().__init__(accompanist, start_s)
+        chart = accompanist.chart
         score, played = chart.performance.score, chart.performance.notes
         rows = chart.solo.notes(score)
         steps = steps_of(score, rows, lambda at: np.interp(at, chart.quarters, chart.places), played)
@@ -28,7 +30,6 @@ class Duet:
         plain = played.take(~np.isin(played.note, [UNWRITTEN, *score.ornaments]))
         touches = zip(plain.velocity.tolist(), (plain.offset_s - plain.onset_s).tolist(), strict=True)
         self._rendered = dict(zip(plain.note.tolist(), touches, strict=True))  # velocity and length, by score row
-        self._start_s = start_s
         self._step: int | None = None
         self._down: dict[int, tuple[float, int, int | None]] = {}  # for each key: when, its step, its score row
         self._pedalled, self._struck_s = False, 0.0
@@ -49,20 +50,11 @@ class Duet:
                 return self.accompanist.start(now_s)
         return []
 
-    def due_s(self) -> float | None:
-        return self.accompanist.due_s() if self._start_s is None else self._start_s
-
-    def advance(self, now_s: float) -> list[Event]:
-        if self._start_s is not None and now_s >= self._start_s:
-            self._start_s = None
-            return self.accompanist.start(now_s)
-        return self.accompanist.advance(now_s)
-
     def release(self, now_s: float) -> list[Event]:
         self._follower.reset(self._first_step)
         self._down.clear()
-        self._start_s = self._step = None
-        return self.accompanist.release(now_s)
+        self._step = None
+        return super().release(now_s)
 
     def _strike(self, now_s: float, key: int, velocity: int) -> list[Event]:
         accompanist, onset_s = self.accompanist, now_s - self.accompanist.latency_s

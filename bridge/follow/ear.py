@@ -10,6 +10,7 @@ from bridge.follow.accompanist import Accompanist, OnOnset
 from bridge.follow.learning import Run
 from bridge.follow.listen.line import line_of
 from bridge.follow.listen.listener import Listener, Report
+from bridge.follow.partner import Partner
 from bridge.perform.model import TempoMap
 from bridge.takes.events import Event
 
@@ -21,7 +22,7 @@ EARLIEST_ENTRY_S = 1.5  # before its predicted time, after a rest
 LONGEST_HOLD = 3.0  # times its expected length; a note that seems to last longer is only the room ringing
 
 
-class Ear:
+class Ear(Partner):
     """A `Machine` that hears sound, not messages. An introduction begins at `start_s`.
 
     `on_onset` is told of each onset that was heard clearly.
@@ -35,12 +36,12 @@ class Ear:
         start_s: float = 0.0,
         on_onset: OnOnset | None = None,
     ) -> None:
-        self.accompanist, chart = accompanist, accompanist.chart
+        super().__init__(accompanist, start_s)
+        chart = accompanist.chart
         score, tempo = chart.performance.score, TempoMap(np.array(chart.quarters), np.array(chart.places))
         line = line_of(score, chart.solo.notes(score), tempo)
         self._listener = Listener(line, rate, accompanist.from_quarter, [run for take in takes for run in take])
         self._rate, self._frames, self._on_onset = rate, 0, on_onset
-        self._start_s: float | None = start_s
         self._held_until_s = inf
         self._unanswered: list[Report] = []
         self._hears_itself = False
@@ -73,19 +74,6 @@ class Ear:
 
     def hear(self, event: Event) -> list[Event]:
         return []
-
-    def due_s(self) -> float | None:
-        return self.accompanist.due_s() if self._start_s is None else self._start_s
-
-    def advance(self, now_s: float) -> list[Event]:
-        if self._start_s is not None and now_s >= self._start_s:
-            self._start_s = None
-            return self.accompanist.start(now_s)
-        return self.accompanist.advance(now_s)
-
-    def release(self, now_s: float) -> list[Event]:
-        self._start_s = None
-        return self.accompanist.release(now_s)
 
     def _observe(self, now_s: float, report: Report, origin_s: float) -> list[Event]:
         accompanist, chart, self._start_s = self.accompanist, self.accompanist.chart, None
