@@ -115,7 +115,8 @@ def report_latency(corpus: Path) -> None:
                 ):
                     for player in (bare, ours) * ROUNDS:
                         player.play(_scale())
-                    trips_ms = [1000 * _round_trips_s(player.sent, player.heard) for player in (bare, ours)]
+                    players = {"the bare echo": bare, "the morpher": ours}
+                    trips_ms = [1000 * _round_trips_s(name, each.sent, each.heard) for name, each in players.items()]
             finally:
                 morpher.terminate()
     for share in (50, 99):
@@ -131,8 +132,10 @@ def _scale() -> list[tuple[float, bytes]]:
     return [*events, (NOTES_PER_ROUND * NOTE_GAP_S + 0.1, bytes((0xB0, 1, 0)))]
 
 
-def _round_trips_s(sent: list[tuple[float, bytes]], heard: list[tuple[float, bytes]]) -> Floats:
+def _round_trips_s(name: str, sent: list[tuple[float, bytes]], heard: list[tuple[float, bytes]]) -> Floats:
     there, back = ([time_s for time_s, data in each if data[0] == 0x90] for each in (sent, heard))
+    if len(back) != len(there):
+        raise SystemExit(f"{len(back)} of {len(there)} notes came back through {name}")
     return np.subtract(back, there)
 
 

@@ -7,6 +7,7 @@ import argparse
 import copy
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from lxml import etree
@@ -51,15 +52,17 @@ def lengthened(source: Path, notes: int, target: Path, tempo: int | None = None)
     for part in document.root.iterchildren("part"):
         bars = part.findall("measure")
         part[:] = [copy.deepcopy(bars[index % len(bars)]) for index in range(wanted)]
-    if tempo:
-        document.root.findall("part/measure")[0].insert(0, etree.Element("sound", tempo=str(tempo)))
+    for bar in document.root.findall("part[1]/measure") if tempo else ():
+        bar.insert(0, etree.Element("sound", tempo=str(tempo)))
     target.write_bytes(etree.tostring(document.root))
     return target
 
 
 def growth(corpus: Path, scratch: Path) -> None:
     for source, tempo, flag in GROWING:
-        scores = [lengthened(corpus / source, notes, scratch / f"{notes}.xml", tempo) for notes in SIZES]
+        with ProcessPoolExecutor(1) as apart:  # a command's peak of memory starts from that of this process
+            made = [apart.submit(lengthened, corpus / source, each, scratch / f"{each}.xml", tempo) for each in SIZES]
+        scores = [each.result() for each in made]
         small, large = (run(COMMAND, "render", score, flag) for score in scores)
         last_onset_s = float((scratch / f"espressivo/{SIZES[1]}.notes.csv").read_text().splitlines()[-1].split(",")[5])
         print(f"{source} {flag}, up to {scores[1].stat().st_size / 2**20:.0f} MB and {last_onset_s / 60:.0f} minutes")
