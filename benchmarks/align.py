@@ -11,7 +11,7 @@ from pathlib import Path
 
 import mido
 
-from benchmarks.measuring import cpu_s
+from benchmarks.measuring import BALLADE, cpu_s
 from bridge.score.read import read_score
 from bridge.takes.align import align
 from bridge.takes.take import Take, read_take
@@ -29,7 +29,7 @@ def peak_mb(work: Callable[[], object]) -> float:
 
 def main() -> None:
     corpus = Path(sys.argv[1]) if len(sys.argv) > 1 else CORPUS
-    path = sorted((corpus / "piano" / "dev" / "Chopin_Ballades_1").glob("*.mid"))[0]
+    path = sorted((corpus / BALLADE).parent.glob("*.mid"))[0]
     score, take = read_score(path.with_name("score.mxl")), read_take(path)
     ours_s, peer_s = cpu_s(lambda: align(score, read_take(path))), cpu_s(lambda: list(mido.MidiFile(path)))
     print(

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.measuring import COMMAND
+from benchmarks.measuring import BALLADE, COMMAND
 from bridge.columns import Floats
 from bridge.follow.accompanist import Accompanist
 from bridge.follow.chart import make_chart
@@ -34,7 +34,7 @@ from bridge.takes.take import read_take
 from tests.jack_server import JackServer
 from tests.midi_player import Player
 
-LARGE = Path("piano/dev/Chopin_Ballades_1")
+LARGE = Path(BALLADE).parent
 STEP_S = 0.1  # between the notes of the made-up soloist
 OURS = ("Espressivo In", "Espressivo Out")
 

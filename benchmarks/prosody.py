@@ -13,6 +13,7 @@ from pathlib import Path
 import mido
 import numpy as np
 
+from benchmarks.measuring import BALLADE
 from bridge.columns import Floats, Ints
 from bridge.interpret import training
 from bridge.interpret.features import FEATURES, PAPER_FEATURES
@@ -143,7 +144,7 @@ def ripples(corpus: Path) -> None:
 
 
 def speed(corpus: Path) -> None:
-    path = corpus / "piano" / "dev" / "Chopin_Ballades_1" / "score.mxl"
+    path = corpus / BALLADE
     reading, interpreting = [], []
     for _ in range(5):
         start = time.process_time()

@@ -53,7 +53,7 @@ class Fluid:
     def __init__(self, font: Path, channels: int = 16, rate: int = RATE) -> None:
         if not (fluid := library()):
             raise SynthError("FluidSynth is not installed")
-        is_compressed(font)  # FluidSynth would hand anything else to loaders that print
+        self.compressed = is_compressed(font)  # it refuses what FluidSynth would hand to loaders that print
         self._fluid, self._path = fluid, font
         settings = fluid.new_fluid_settings()
         for name, value in {
@@ -122,7 +122,7 @@ def prepared(font: Path, channels: Sequence[Channel]) -> Fluid:
         synth.select(number, channel.program, channel.drums)
         for controller, value in channel.setup():
             synth.send(number, CONTROL, controller, value)
-    if is_compressed(font):
+    if synth.compressed:
         ensemble = font, frozenset((channel.program, channel.drums) for channel in channels)
         with _recent_lock:
             _recent.pop(ensemble, None)

@@ -24,7 +24,7 @@ def departures(solo_quarters: Floats, solo_places: Floats, takes: Sequence[Seque
     expected_s = np.diff(solo_places)
     table[:-1, 0] = against_neighbours(np.log(expected_s / np.diff(solo_quarters)))
     for column, take in enumerate(takes, 1):
-        for run in (run for run in take if len(run.quarters) > 1):
+        for run in take:
             onsets = np.searchsorted(solo_quarters, run.quarters - 1e-6).clip(max=len(solo_quarters) - 1)
             if (steps := np.diff(onsets) == 1).any():
                 rows, played_s = onsets[:-1][steps], np.abs(np.diff(run.times_s))[steps]
