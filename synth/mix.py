@@ -1,22 +1,18 @@
 """Mix tracks into finished stereo audio: play the instruments, add reverb, then limit the peaks."""
 
 from collections.abc import Generator, Iterator, Sequence
-from importlib.util import find_spec
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from synth.audio import BLOCK_FRAMES, RATE, Block, excerpt, smoothstep
-from synth.backends.builtin.render import builtin_blocks
+from synth.audio import BLOCK_FRAMES, RATE, Block, Floats, smoothstep
 from synth.backends.builtin.sustained import SustainedTimbre
 from synth.backends.builtin.timbres import timbre_of
-from synth.backends.soundfont.discovery import installed_fonts, is_compressed
-from synth.backends.soundfont.fallback import sf2_blocks
-from synth.backends.soundfont.fluid import fluid_blocks
-from synth.backends.soundfont.fluid_library import library
-from synth.effects.limiter import limited
-from synth.effects.reverb import Reverb
-from synth.errors import SynthError
+from synth.backends.sources import source_blocks, source_for
+from synth.effects.limiter import Limiter
+from synth.effects.reverb import DRY, ROOM, Reverb, Room
 from synth.track import Track
 
 TAIL_S = 2.0  # time after the last note, for it and the reverb to die away
@@ -28,25 +24,9 @@ DENSITY_STEP_S = 0.25  # the sounding notes are counted this often
 RINGING_S, RINGING_SHARE = 1.0, 0.5  # a decaying note (piano, drum) counts for at most this long, at this weight
 
 
-def best_font() -> Path | None:
-    """Return the best installed SoundFont that can be played on this computer, or None."""
-    for font in installed_fonts():
-        try:
-            check_font(font)
-        except SynthError:
-            continue
-        return font
-    return None
-
-
-def check_font(font: Path) -> None:
-    """Raise SynthError if the file is not a valid SoundFont, or needs FluidSynth and that is missing."""
-    if is_compressed(font) and not library():
-        raise SynthError(
-            "an SF3 SoundFont needs FluidSynth: install FluidSynth, or choose an SF2 SoundFont or 'builtin'", font
-        )
-    if not (library() or find_spec("midirenderer")):  # it has no wheel for some ARM computers
-        raise SynthError("a SoundFont needs FluidSynth on this computer: install FluidSynth, or choose 'builtin'", font)
+def source_of(track: Track, font: Path | None) -> Path | None:
+    """Return the file that plays a track in a mix whose own font is `font`, or None for the built-in instruments."""
+    return None if track.theremin else source_for(track.program, track.drums, (*track.sources, font))
 
 
 def level_for(tracks: Sequence[Track]) -> float:
@@ -64,35 +44,80 @@ def level_for(tracks: Sequence[Track]) -> float:
 
 
 def sound_blocks(
-    tracks: Sequence[Track], font: Path | None, duration_s: float, from_s: float = 0.0, gain: float = 1.0
+    tracks: Sequence[Track],
+    font: Path | None,
+    duration_s: float,
+    from_s: float = 0.0,
+    gain: float = 1.0,
+    room: Room = ROOM,
 ) -> Generator[Block]:
     """Yield the mix from `from_s` until `TAIL_S` after `duration_s`. Without a font, the built-in instruments play."""
+    with closing(several_mixes([tracks], np.array([[gain]]), font, duration_s, from_s, room)) as mixes:
+        for (block,) in mixes:
+            yield block
+
+
+def several_mixes(
+    groups: Sequence[Sequence[Track]],
+    gains: Floats,
+    font: Path | None,
+    duration_s: float,
+    from_s: float = 0.0,
+    room: Room = ROOM,
+) -> Generator[list[Block]]:
+    """Yield the next block of each of several mixes, as `sound_blocks` does for one.
+
+    `gains` has a row for each mix, with the amplitude of each group of tracks in it. Each group is synthesised once,
+    however many mixes it is in, and memory does not grow with the length.
+    """
     start, stop = max(round(from_s * RATE), 0), round((duration_s + TAIL_S) * RATE)
-    first = max(start // BLOCK_FRAMES - PRE_ROLL_BLOCKS, 0) * BLOCK_FRAMES
-    sources, reverb = _sources([track for track in tracks if len(track)], font, first), Reverb(BLOCK_FRAMES)
-    wet = (reverb.process(gain * sum(rest, block)) for block, *rest in zip(*sources, strict=True))
-    yield from _faded(excerpt(limited(wet), start - first, stop - start), start, stop)
+    frame = max(start // BLOCK_FRAMES - PRE_ROLL_BLOCKS, 0) * BLOCK_FRAMES
+    if start >= stop:
+        return
+    # Sources take volumes up to 1, so all are lowered together and the gains make up for it.
+    loudest = max([1.0, *(track.volume for group in groups for track in group if len(track))])
+    weights = (gains * loudest**2).astype(np.float32)
+    limiters = [Limiter() for _ in weights]
+    sounds = np.zeros((len(groups), 2, BLOCK_FRAMES), np.float32)
+    with ExitStack() as cleanup:
+        streams = {}
+        for index in np.flatnonzero(weights.any(axis=0)).tolist():
+            tracks = [replace(track, volume=track.volume / loudest) for track in groups[index] if len(track)]
+            streams[index] = cleanup.enter_context(closing(_played_in(room, tracks, font, frame)))
+        while frame < stop:
+            for index, stream in streams.items():
+                sounds[index] = next(stream).T
+            mixes = weights[:, :, None] * sounds[0] if len(groups) == 1 else np.tensordot(weights, sounds, 1)
+            blocks = [limiter.process(mix.T) for limiter, mix in zip(limiters, mixes, strict=True)]
+            first, frame = frame, frame + len(blocks[0])
+            if frame > start:
+                kept = slice(max(start - first, 0), stop - first)
+                yield [_faded(block[kept], first + kept.start, start, stop) for block in blocks]
 
 
-def _sources(tracks: Sequence[Track], font: Path | None, first: int) -> list[Iterator[Block]]:
-    """Return the dry audio streams from frame `first`. Theremin tracks always use the built-in instrument."""
-    sampled = [track for track in tracks if not track.theremin]
-    if font is None or not sampled:
-        return [builtin_blocks(tracks, first)]
-    check_font(font)
-    sources: list[Iterator[Block]] = [(fluid_blocks if library() else sf2_blocks)(font, sampled, first)]
-    if theremins := [track for track in tracks if track.theremin]:
-        sources.append(builtin_blocks(theremins, first))
-    return sources
+def _played_in(room: Room, tracks: Sequence[Track], font: Path | None, first: int) -> Generator[Block]:
+    """Yield the tracks' sound with its reverb from frame `first`. Each source plays each depth as one stream."""
+    together: dict[tuple[Path | None, float], list[Track]] = {}
+    for track in tracks:
+        together.setdefault((source_of(track, font), 0.0 if room == DRY else track.depth), []).append(track)
+    reverb = Reverb(BLOCK_FRAMES, room=room)
+    with ExitStack() as cleanup:
+        streams: list[tuple[float, Iterator[Block]]] = [
+            (depth, cleanup.enter_context(closing(source_blocks(source, own, first))))
+            for (source, depth), own in together.items()
+        ]
+        while True:
+            rows: dict[float, Block] = {}
+            for depth, stream in streams:
+                rows[depth] = rows[depth] + next(stream) if depth in rows else next(stream)
+            yield reverb.process_rows(rows)
 
 
-def _faded(blocks: Iterator[Block], start: int, stop: int) -> Iterator[Block]:
-    """Fade out before frame `stop`, and fade in after frame `start` unless that is the start of the piece."""
-    frame, rise, fall = start, FADE_IN_S * RATE, FADE_OUT_S * RATE
-    for block in blocks:
-        if (start and frame < start + rise) or frame + len(block) > stop - fall:
-            frames = np.arange(frame, frame + len(block))
-            fade = smoothstep((stop - 1 - frames) / fall) * (smoothstep((frames - start) / rise) if start else 1)
-            block = block * fade.astype(np.float32)[:, None]
-        frame += len(block)
-        yield block
+def _faded(block: Block, frame: int, start: int, stop: int) -> Block:
+    """Fade the block at `frame` out before frame `stop`, and in after frame `start` unless the piece starts there."""
+    rise, fall = FADE_IN_S * RATE, FADE_OUT_S * RATE
+    if not ((start and frame < start + rise) or frame + len(block) > stop - fall):
+        return block
+    frames = np.arange(frame, frame + len(block))
+    fade = smoothstep((stop - 1 - frames) / fall) * (smoothstep((frames - start) / rise) if start else 1)
+    return block * fade.astype(np.float32)[:, None]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -58,11 +59,13 @@ class Track:
     end_s: Floats  # when each note is damped, with the pedals already applied
     pitch: Floats  # fractional MIDI keys
     velocity: Ints
-    volume: float = 0.8  # 0 to 1, on the scale of MIDI's channel volume
+    volume: float = 0.8  # on the scale of MIDI's channel volume, from 0 to 1; only the mix accepts more
     pan: float = 0.0  # -1 (left) to 1
     drums: bool = False
     theremin: bool = False
     contours: Mapping[int, Contour] = field(default_factory=dict)  # by note index; the notes of a line share one
+    depth: float = 0.0  # the place on the stage, from 0 (front) to 1
+    sources: tuple[Path | None, ...] = ()  # tried in order, before the mix's own font; None is the built-in instruments
 
     def __len__(self) -> int:
         return len(self.onset_s)

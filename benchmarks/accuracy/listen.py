@@ -27,8 +27,8 @@ from bridge.live.accompany.setup import AccompanistOptions, prepare_accompanimen
 from bridge.render.pipeline import performance_of
 from bridge.render.settings.options import Options
 from bridge.score.read import read_score
-from synth import mix
 from synth.audio import RATE
+from synth.backends import sources
 from synth.effects.vocoder import hop_at
 
 ROUND_TRIP = 3 * hop_at(RATE)  # 32 ms, as a good sound card has
@@ -69,7 +69,7 @@ class Trial:
     """One soloist in a room, with our accompaniment."""
 
     def __init__(self, take: Path, number: int, seconds: float = np.inf) -> None:
-        voice, font = VOICES[number % len(VOICES)], mix.best_font()
+        voice, font = VOICES[number % len(VOICES)], sources.best_font()
         if font is None:
             raise SystemExit("this needs FluidSynth and a General MIDI SoundFont")
         self.name, self.melody = f"{take.parent.name} {take.name[:3]} {voice.name}", melody_of(take, voice, seconds)

@@ -6,6 +6,7 @@ import numpy as np
 
 from synth import mix
 from synth.audio import RATE, Block, Floats, hertz
+from synth.backends import sources
 from synth.effects.vocoder import stretched
 from synth.files.disk_buffer import DiskBuffer
 from synth.track import Track
@@ -48,7 +49,7 @@ def attack_errors_s(sound: Block, targets_s: Floats) -> Floats:
 
 def _played(program: int, onsets_s: Floats, length_s: float, keys: Floats) -> Block:
     track = Track(program, onsets_s, onsets_s + length_s, keys, np.full(len(keys), 80))
-    return np.concatenate(list(mix.sound_blocks([track], mix.best_font(), float(onsets_s[-1] + length_s))))
+    return np.concatenate(list(mix.sound_blocks([track], sources.best_font(), float(onsets_s[-1] + length_s))))
 
 
 def _pitch_change(note: Block, key: int, rate: float) -> float:

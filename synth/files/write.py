@@ -3,7 +3,8 @@
 import errno
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,31 +21,38 @@ _BIT_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 def write_blocks(path: Path, blocks: Iterable[Block], audio_format: str, rate: int = RATE, channels: int = 2) -> None:
     """Write the blocks to `path`. A failed write raises OSError with the operating system's reason."""
+    with block_writer(path, audio_format, rate, channels) as write:
+        for block in blocks:
+            write(block)
+
+
+@contextmanager
+def block_writer(
+    path: Path, audio_format: str, rate: int = RATE, channels: int = 2
+) -> Iterator[Callable[[Block], None]]:
+    """Provide a function that adds a block to the file at `path`, so that several files can be written side by side."""
     import soundfile
 
     if audio_format not in SUBTYPES:
         raise SynthError(f"audio cannot be written as '{audio_format}'; the formats are {', '.join(SUBTYPES)}")
-    subtype = SUBTYPES[audio_format]
-    with path.open("w+b", buffering=0) as file:
-        try:
-            with soundfile.SoundFile(
-                path,
-                "w",
-                rate,
-                channels,
-                subtype,
-                format=audio_format.upper(),
-                compression_level=COMPRESSION.get(audio_format),
-            ) as sound:
-                for block in blocks:
-                    # One large write crashes the Vorbis encoder.
-                    for first in range(0, len(block), BLOCK_FRAMES):
-                        sound.write(_samples(block[first : first + BLOCK_FRAMES], subtype))
-        except (soundfile.SoundFileError, AssertionError) as error:  # soundfile uses assert to report a partial write
-            _check_disk_space(file)
-            raise OSError(errno.EIO, getattr(error, "error_string", "the write was cut short")) from error
-        _check_disk_space(file)
-        if audio_format == "ogg":
+    subtype, compression = SUBTYPES[audio_format], COMPRESSION.get(audio_format)
+    path.write_bytes(b"")  # libsndfile would not say why a file cannot be created
+
+    def write(block: Block) -> None:
+        for first in range(0, len(block), BLOCK_FRAMES):  # one large write crashes the Vorbis encoder
+            sound.write(_samples(block[first : first + BLOCK_FRAMES], subtype))
+
+    try:
+        with soundfile.SoundFile(
+            path, "w", rate, channels, subtype, format=audio_format.upper(), compression_level=compression
+        ) as sound:
+            yield write
+    except (soundfile.SoundFileError, AssertionError) as error:  # soundfile uses assert to report a partial write
+        _check_disk_space(path)
+        raise OSError(errno.EIO, getattr(error, "error_string", "the write was cut short")) from error
+    _check_disk_space(path)
+    if audio_format == "ogg":
+        with path.open("r+b", buffering=0) as file:
             _fix_serial(file)
 
 
@@ -52,14 +60,15 @@ def _samples(block: Block, subtype: str) -> np.ndarray:
     return to_pcm16(block) if subtype == "PCM_16" else np.ascontiguousarray(block, np.float32)
 
 
-def _check_disk_space(file: BinaryIO) -> None:
+def _check_disk_space(path: Path) -> None:
     """Raise the operating system's error if the file cannot grow by one byte.
 
     libsndfile hides why a write failed, and its lossy encoders do not report the failure at all.
     """
-    size = file.seek(0, os.SEEK_END)
-    file.write(b"\0")
-    file.truncate(size)
+    with path.open("r+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        file.write(b"\0")
+        file.truncate(size)
 
 
 def _fix_serial(file: BinaryIO) -> None:

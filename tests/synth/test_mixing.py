@@ -1,17 +1,18 @@
 """Test the finished mix, the reverb, the limiter and the pedals."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synth import pedals
+from synth import mix, pedals
 from synth.audio import RATE
 from synth.effects.limiter import CEILING, limited
-from synth.effects.reverb import Reverb
-from synth.mix import TAIL_S, level_for, sound_blocks
+from synth.effects.reverb import DRY, HALL, ROOM, Reverb
+from synth.mix import TAIL_S, level_for, several_mixes, sound_blocks
 from tests.support.audio_measures import band_db, between, click_db, level_db, track
 
 PIANO = track(0, *[(0.25 * n, 0.25 * n + 0.6, 48 + 7 * n % 36, 50 + n) for n in range(20)])
@@ -78,6 +79,43 @@ def test_the_reverb_is_light_wide_and_the_same_at_any_block_size():
     assert -22 < level_db(wet) - level_db(burst) < -10
     assert abs(np.corrcoef(wet.T)[0, 1]) < 0.3
     assert level_db(between(wet, 0.1, 0.2)) > level_db(between(wet, 0.9, 1.0)) + 30
+
+
+def impulse_response(room, depth):
+    blocks = np.zeros((7, 16384, 2), np.float32)
+    blocks[0, 0] = 1
+    reverb = Reverb(16384, room=room)
+    return np.concatenate([reverb.process_rows({depth: block}) for block in blocks])
+
+
+def test_a_hall_rings_longer_than_a_room_and_a_dry_sound_not_at_all():
+    room, hall, dry = (impulse_response(each, 0) for each in (ROOM, HALL, DRY))
+    assert level_db(between(hall, 0.8, 1)) > level_db(between(room, 0.8, 1)) + 12
+    assert dry[0].tolist() == [1, 1] and not dry[1:].any()
+
+
+@pytest.mark.parametrize("room", [ROOM, HALL])
+def test_the_back_of_the_stage_has_more_and_earlier_reverb_at_the_same_loudness(room):
+    front, back = (impulse_response(room, depth) for depth in (0, 1))
+    assert level_db(back[1:]) - level_db(back[:1]) > level_db(front[1:]) - level_db(front[:1]) + 4
+    assert np.argmax(np.abs(back[1:, 0]) > 1e-5) < np.argmax(np.abs(front[1:, 0]) > 1e-5) - 0.005 * RATE
+    middle = [np.abs(np.fft.rfft(each[: 2 * RATE], axis=0)[400:4000]) for each in (front, back)]
+    assert level_db(middle[0]) == pytest.approx(level_db(middle[1]), abs=0.3)
+
+
+def test_several_mixes_come_from_one_pass_of_synthesis(monkeypatch):
+    played, play = [], mix.source_blocks
+    monkeypatch.setattr(mix, "source_blocks", lambda *given: played.append(given) or play(*given))
+    groups, gains = [[PIANO], [replace(FLUTE, depth=1)]], np.array([[1, 1], [1, 0], [0.25, 0.5]])
+    both, piano, other = map(np.concatenate, zip(*several_mixes(groups, gains, None, 1.0, room=HALL), strict=True))
+    assert len(played) == 2
+    assert np.abs(both - mixed([*groups[0], *groups[1]], None, 1.0, room=HALL)).max() < 1e-5
+    assert np.abs(other - 0.25 * piano - 0.5 * (both - piano)).max() < 1e-5
+
+
+def test_a_volume_above_midis_range_is_heard_in_full():
+    usual, loud = (level_db(mixed([replace(FLUTE, volume=volume)], None, 0.5)) for volume in (0.8, 1.6))
+    assert loud - usual == pytest.approx(12, abs=0.1)
 
 
 @given(st.integers(0, 10**6), st.lists(st.integers(0, 3000), max_size=6), st.floats(0.01, 50))

@@ -1,7 +1,8 @@
 """Synthesise a performance, as a stream of blocks or as an audio file with its stems."""
 
 import re
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -14,24 +15,25 @@ from bridge.perform.model import Performance
 from bridge.render.settings.options import Options
 from bridge.score.model import Family
 from synth import mix, pedals
-from synth.audio import Block
-from synth.backends.soundfont.unpack_sf3 import unpacked_for
-from synth.files.write import write_blocks
+from synth.audio import Block, Floats
+from synth.backends import sources
+from synth.files.write import block_writer
 from synth.track import Contour, Track
 
 BUILTIN = "builtin"
 STEM_NAME_LETTERS = 40  # file systems limit a name's length
+FILES_AT_ONCE = 128  # macOS lets a program open 256 files; more than this many take another pass of synthesis
 
 
 def soundfont_in_use(options: Options) -> Path | None:
     """Return the SoundFont that these options select, or None for the built-in instruments."""
     if options.soundfont is None:
-        return mix.best_font()
+        return sources.best_font()
     if options.soundfont.lower() == BUILTIN:
         return None
     font = Path(options.soundfont).expanduser()
     with synth_errors():
-        mix.check_font(font)
+        sources.check_source(font)
     return font
 
 
@@ -45,26 +47,52 @@ def audio_blocks(performance: Performance, options: Options, from_s: float = 0.0
 
 def write_audio(performance: Performance, path: Path, options: Options) -> list[Path]:
     """Write the mix to `path`, in the format of its suffix, and any stems beside it."""
-    tracks = tracks_of(performance)
-    gain = mix.level_for(tracks)
-    files = {path: tracks, **(_stems(performance, tracks, path) if options.stems else {})}
-    with synth_errors(), unpacked_for(soundfont_in_use(options), tracks) as font:
-        for target, heard in files.items():
-            with atomic(target) as partial:
-                blocks = mix.sound_blocks(heard, font, performance.duration_s, gain=gain)
-                write_blocks(partial, until_cancelled(blocks), path.suffix[1:].lower())
+    labels = part_labels(performance) if options.stems else {}
+    groups = [instruments_of(performance, part) for part in labels] or [range(len(performance.instruments))]
+    files = {path: np.ones(len(groups))}
+    for label, alone in zip(labels.values(), np.eye(len(labels)), strict=True):
+        files[path.with_name(f"{path.stem}.{label}{path.suffix}")] = alone
+    write_mixes(performance, options, groups, files)
     return list(files)
 
 
-def _stems(performance: Performance, tracks: Sequence[Track], path: Path) -> dict[Path, list[Track]]:
-    stems: dict[Path, list[Track]] = {}
-    parts = performance.score.parts
-    for instrument, track in zip(performance.instruments, tracks, strict=True):
+def write_mixes(
+    performance: Performance, options: Options, groups: Sequence[Sequence[int]], files: Mapping[Path, Floats]
+) -> None:
+    """Write several mixes from one pass of synthesis, each in the format of its suffix.
+
+    A group is a list of indices into `performance.instruments`. For each path, `files` gives the amplitude of each
+    group, where 1 is its level in the usual mix.
+    """
+    tracks, paths = tracks_of(performance), list(files)
+    grouped, gain = [[tracks[index] for index in group] for group in groups], mix.level_for(tracks)
+    for at in range(0, len(paths), FILES_AT_ONCE):
+        batch = paths[at : at + FILES_AT_ONCE]
+        with synth_errors(), ExitStack() as stack:
+            font, gains = soundfont_in_use(options), gain * np.array([files[path] for path in batch])
+            writers = [
+                stack.enter_context(block_writer(stack.enter_context(atomic(path)), path.suffix[1:].lower()))
+                for path in batch
+            ]
+            mixes = stack.enter_context(closing(mix.several_mixes(grouped, gains, font, performance.duration_s)))
+            for blocks in until_cancelled(mixes):
+                for write, block in zip(writers, blocks, strict=True):
+                    write(block)
+
+
+def part_labels(performance: Performance) -> dict[int, str]:
+    """Return a label for file names, such as "1-Violin", for each part that has notes."""
+    labels, parts = {}, performance.score.parts
+    for index in np.unique(performance.notes.instrument).tolist():
+        instrument = performance.instruments[index]
         name = parts[instrument.part].name if instrument.part < len(parts) else instrument.name
-        label = "-".join([str(instrument.part + 1), *re.findall(r"\w+", name[:STEM_NAME_LETTERS])])
-        if len(track):
-            stems.setdefault(path.with_name(f"{path.stem}.{label}{path.suffix}"), []).append(track)
-    return stems
+        labels[instrument.part] = "-".join([str(instrument.part + 1), *re.findall(r"\w+", name[:STEM_NAME_LETTERS])])
+    return labels
+
+
+def instruments_of(performance: Performance, part: int) -> list[int]:
+    """Return the indices of a part's instruments."""
+    return [index for index, instrument in enumerate(performance.instruments) if instrument.part == part]
 
 
 def tracks_of(performance: Performance) -> list[Track]:

@@ -9,8 +9,8 @@ from bridge.daemon import doctor
 from bridge.daemon.preview import engraver
 from bridge.render.library.jobs import Job, Result, run_job
 from bridge.render.settings.options import Options
-from synth import mix
 from synth.audio import silence
+from synth.backends import sources
 from synth.errors import SynthError
 from synth.files.read import resampled
 from tests.support.notation import write_score
@@ -22,7 +22,7 @@ PACKAGES = ("verovio", "soxr", "midirenderer")
 def without_packages(monkeypatch):
     for name in PACKAGES:
         monkeypatch.setitem(sys.modules, name, None)
-    monkeypatch.setattr(mix, "library", lambda: None)
+    monkeypatch.setattr(sources, "library", lambda: None)
 
 
 def test_a_score_is_rendered_with_the_built_in_instruments(tmp_path):
@@ -35,9 +35,9 @@ def test_each_feature_says_what_it_lacks(tmp_path, monkeypatch):
         engraver.page_json(tmp_path / "song.mxl", None, 2100, 1)
     with pytest.raises(SynthError, match="44100 to 48000 Hz needs the package soxr"):
         list(resampled([silence(10)], 44100, 48000))
-    monkeypatch.setattr(mix, "is_compressed", lambda _: False)
+    monkeypatch.setattr(sources, "is_compressed", lambda _: False)
     with pytest.raises(SynthError, match="needs FluidSynth on this computer"):
-        mix.check_font(tmp_path / "piano.sf2")
+        sources.check_source(tmp_path / "piano.sf2")
 
 
 def test_doctor_names_them():

@@ -13,8 +13,8 @@ from bridge.daemon.doctor import sound_findings
 from bridge.render.outputs.audio import audio_blocks, write_audio
 from bridge.render.pipeline import prepare
 from bridge.render.settings.options import AUDIO_FORMATS, Options
-from synth import mix
 from synth.audio import RATE
+from synth.backends import sources
 from synth.files.write import write_blocks
 from tests.support.audio_measures import between, level_db, pitch_near, small_sf2
 from tests.support.notation import direction, tempo, write_score
@@ -68,7 +68,7 @@ def test_the_sustain_pedal_is_heard(performance_of):
 @pytest.mark.parametrize("fluidsynth", [True, False])
 def test_a_named_sf2_plays_with_or_without_fluidsynth_beside_the_theremin(performance_of, monkeypatch, fluidsynth):
     if not fluidsynth:
-        monkeypatch.setattr(mix, "library", lambda: None)
+        monkeypatch.setattr(sources, "library", lambda: None)
     performance = performance_of(f"{tempo(240)} F#5:4 / C3:4", theremin=True)
     sound = between(np.concatenate(list(audio_blocks(performance, Options(soundfont=str(small_sf2()))))), 0, 0.9)
     assert [pitch_near(sound, key, 0.6) for key in (48, 78)] == pytest.approx([48, 78], abs=0.15)
@@ -93,5 +93,5 @@ def test_a_full_disk_is_reported_as_such(duo, audio_format):
 def test_doctor_says_which_instruments_will_play(monkeypatch, tmp_path):
     assert str(small_sf2()) in sound_findings(str(small_sf2()))[-1].detail
     assert not sound_findings(str(tmp_path / "missing.sf2"))[-1].found
-    monkeypatch.setattr(mix, "installed_fonts", list)
+    monkeypatch.setattr(sources, "installed_fonts", list)
     assert "built-in" in sound_findings()[-1].detail

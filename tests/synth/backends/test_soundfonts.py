@@ -6,8 +6,8 @@ import time
 import numpy as np
 import pytest
 
-from synth import mix
 from synth.audio import RATE
+from synth.backends import sources
 from synth.backends.soundfont import discovery, fallback
 from synth.backends.soundfont.fluid import THREADS, fluid_blocks
 from synth.backends.soundfont.fluid_library import library
@@ -120,7 +120,7 @@ def test_a_missing_invalid_or_truncated_font_is_refused(tmp_path, content, cause
     if content is not None:
         (tmp_path / "font.sf2").write_bytes(content)
     with pytest.raises(SynthError, match=cause):
-        mix.check_font(tmp_path / "font.sf2")
+        sources.check_source(tmp_path / "font.sf2")
 
 
 @pytest.mark.parametrize("padding", [b"", b"\0"])
@@ -166,8 +166,8 @@ def test_musescores_own_font_is_found(private_home, monkeypatch, platform, folde
 
 def test_without_fluidsynth_an_sf2_is_chosen_and_an_sf3_is_explained(tmp_path, monkeypatch):
     install(tmp_path, MuseScore_General=3, TimGM6mb=2)
-    monkeypatch.setattr(mix, "installed_fonts", lambda: sorted(tmp_path.iterdir()))
-    monkeypatch.setattr(mix, "library", lambda: None)
-    assert mix.best_font().name == "TimGM6mb.sf2"
+    monkeypatch.setattr(sources, "installed_fonts", lambda: sorted(tmp_path.iterdir()))
+    monkeypatch.setattr(sources, "library", lambda: None)
+    assert sources.best_font().name == "TimGM6mb.sf2"
     with pytest.raises(SynthError, match="needs FluidSynth"):
-        mix.check_font(tmp_path / "MuseScore_General.sf3")
+        sources.check_source(tmp_path / "MuseScore_General.sf3")
