@@ -24,6 +24,7 @@ RUNNERS_UP = 12
 RUNNER_UP_FIT = 0.4  # those must fit the audio at least this well, relative to the best fit
 PRUNE_FRAMES = 4  # prune this often: about the length of the shortest note, so that the beam keeps up with fast runs
 NEGLIGIBLE = 1e-30  # less likely hypotheses are dropped; this is far below the probability of a jump
+RETUNED = 0.01  # probability that the tuning heard so far no longer holds after a move to another place
 TOO_SOON = 1e-6  # probability that the soloist enters while the accompaniment is still far from the entry
 
 
@@ -82,6 +83,14 @@ class ForwardPass:
         self._recent_fit += likelihoods[:, Sound.BODY]
         return ForwardStep(beam, likelihoods, self._mass[:, 0, 0].copy(), fit, float(off_score))
 
+    def wait_at(self, entry: int) -> None:
+        """Forget the position but not the tuning, and wait for the soloist to play the event `entry`."""
+        heard = np.bincount(self._hypotheses % TUNINGS, self.probabilities(), TUNINGS)
+        self._mass, self._hypotheses = np.zeros((TUNINGS, 3, STATES)), np.arange(TUNINGS)
+        self._mass[:, 0, SILENCE] = (1 - RETUNED) * heard + RETUNED * TUNING_PRIOR
+        self._route_builder.entry, self._recent_fit = entry, np.zeros(TUNINGS)
+        self.beam = self._prune()
+
     def probabilities(self) -> Floats:
         """Return the probability of each hypothesis in the beam."""
         return self._mass[:, 0].sum(axis=1)
@@ -105,7 +114,7 @@ class ForwardPass:
         order = order[probabilities[order] > NEGLIGIBLE]
         kept = self._hypotheses[order]
         routes = self._route_builder.routes(
-            kept, *self._jump_search.choose(self._rise, self.anchor, int(kept[0]) % TUNINGS)
+            kept, *self._jump_search.choose(self._rise, self.anchor, int(kept[0]) % TUNINGS), self.anchor
         )
         self._rise, self._recent_fit = np.zeros(BINS, np.float32), np.zeros(len(routes.hypotheses))
         mass = np.zeros((len(routes.hypotheses), 3, STATES))

@@ -62,6 +62,14 @@ class Listener:
         frames = (self._features.frame(*each) for each in zip(spectra, echoes, strict=True))
         return [report for frame in frames for report in self._hear_frame(frame)]
 
+    def move_to(self, quarter: float) -> None:
+        """Wait for the soloist's first note from `quarter` on, keeping the tuning and the tempo heard so far."""
+        self._entry = self.line.entry(quarter)
+        self._at = self._forward.anchor = self._entry - 1
+        self._last_onset = self._possible_jump = None
+        self._forward.horizon = len(self.line.events)
+        self._forward.wait_at(self._entry)
+
     @property
     def next_entry(self) -> float | None:
         """The position in quarters of the soloist's next note if a rest comes before it, or else None."""
@@ -125,7 +133,9 @@ class Listener:
             goal for source in range(self._at - 2, self._at + 3) for goal in self.line.repeat_jumps.get(source, ())
         ]
         expected = any(0 <= first - goal <= 2 for goal in (*repeat_jumps, self._entry))
-        if kinds[event] == EventKind.REST or event - first < (REPEAT_JUMP_NOTES if expected else JUMP_NOTES):
+        bar_again = any(0 < event - goal <= JUMP_NOTES for goal in self.line.restarts(self._at))
+        enough = bar_again or event - first >= (REPEAT_JUMP_NOTES if expected else JUMP_NOTES)
+        if kinds[event] == EventKind.REST or not enough:
             return []
         self._possible_jump = self._last_onset = None
         return [self._report(event, 1.0)._replace(jumped=True)]

@@ -47,6 +47,7 @@ class SoloEvents(Table):
     sounding: Ints  # all the notes that sound, as an index into `SoloLine.chords`
     struck: Ints  # the same, for only the newly started notes
     lasting: Ints  # the same, for the notes that may be sustained: only the top note of a broken chord
+    bar_start: Ints  # the first note of the event's bar, as an index into this table
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,11 @@ class SoloLine:
         return min(
             index + int(self.events.kind[min(index, len(self.events) - 1)] == EventKind.REST), len(self.events) - 1
         )
+
+    def restarts(self, event: int) -> list[int]:
+        """Return where a soloist who stops at `event` is likeliest to start again: at its bar, or at the one before."""
+        present = int(self.events.bar_start[event])
+        return [start for start in (present, int(self.events.bar_start[max(present - 1, 0)])) if start]
 
 
 class _SoloEvent(NamedTuple):
@@ -104,6 +110,7 @@ def line_of(score: Score, solo: Bools, tempo: TempoMap) -> SoloLine:
         sounding,
         struck,
         lasting,
+        _bar_starts(score, kind, quarter),
     )
     voices = np.isin([each.program for each in score.instruments], VOICE_PROGRAMS)[score.notes.instrument]
     sung = (voices | score.notes.has(Mark.SYLLABLE))[rows].mean() > 0.5
@@ -152,6 +159,15 @@ def _tones(score: Score, row: int, weight: float) -> list[tuple[float, float]]:
             steps &= {-ornament.below}
     tones = [(pitch, weight), *((pitch + step, weight * NEIGHBOUR_WEIGHT) for step in steps)]
     return [(tone, round(float(share), 1)) for tone, share in tones if share >= 0.05]
+
+
+def _bar_starts(score: Score, kind: Ints, quarter: Floats) -> Ints:
+    """Return the first note of each event's bar. A rest counts as part of the note before it."""
+    notes = np.flatnonzero(kind != EventKind.REST)
+    bars = np.searchsorted([bar.quarter for bar in score.bars], quarter[notes] + 1e-9)
+    starts = np.zeros(len(kind), int)
+    starts[notes] = notes[bars.searchsorted(bars)]
+    return np.maximum.accumulate(starts)
 
 
 def _repeat_jumps(score: Score, events: SoloEvents) -> dict[int, list[int]]:

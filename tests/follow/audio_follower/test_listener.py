@@ -136,6 +136,23 @@ def test_the_soloist_is_found_after_starting_elsewhere(duo, spans):
     assert all(followed(reports(duo, played), played)[-6:])
 
 
+@pytest.mark.parametrize("back_to", [16, 20])
+def test_a_soloist_who_goes_back_a_bar_is_found_by_the_third_note(duo, back_to):
+    played = play(duo, ((12, 23), (back_to, 28)), pause_s=0.8)
+    again = np.flatnonzero(np.diff(played.quarters) < 0)[0] + 1
+    assert all(followed(reports(duo, played, from_quarter=12), played, 0.3)[again + 2 :])
+
+
+def test_a_listener_that_is_moved_keeps_the_tuning(duo):
+    played = play(duo, ((0, 12), (4, 12)), a_hz=415)
+    listener, end = Listener(line(duo), played.rate), round((0.5 + 11.6 * 0.4) * played.rate)
+    found = listener.hear(played.sound[:end])
+    listener.move_to(4)
+    found += listener.hear(played.sound[end:])
+    assert [each.quarter for each in found] == played.quarters.tolist()
+    assert all(followed(found, played)[1:])
+
+
 def test_a_skipped_repeat_is_followed(score_of):
     score = score_of(("Violin", 40, f"{tempo(150)} " + TUNE.replace("D4 r |", f"D4 r {BACKWARD} |")))
     played = play(score, ((0, 16), (32, 44)), pause_s=0.4)
