@@ -48,7 +48,7 @@ def audio_blocks(performance: Performance, options: Options, from_s: float = 0.0
 def write_audio(performance: Performance, path: Path, options: Options) -> list[Path]:
     """Write the mix to `path`, in the format of its suffix, and any stems beside it."""
     labels = part_labels(performance) if options.stems else {}
-    groups = [instruments_of(performance, part) for part in labels] or [range(len(performance.instruments))]
+    groups = [instruments_of(performance, part) for part in labels] or [list(range(len(performance.instruments)))]
     files = {path: np.ones(len(groups))}
     for label, alone in zip(labels.values(), np.eye(len(labels)), strict=True):
         files[path.with_name(f"{path.stem}.{label}{path.suffix}")] = alone
