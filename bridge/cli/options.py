@@ -50,8 +50,20 @@ def option_flag(field: str, text: str, metavar: str | None = None) -> Callable[[
         ValueKind.SWITCH: {"is_flag": True},
         ValueKind.NUMBER: {"type": Number(0, spec.highest)},
         ValueKind.CHOICE: {"type": click.Choice(spec.choices, case_sensitive=False)},
+        ValueKind.WHOLE_NUMBER: {"callback": _checked_plain},
+        ValueKind.TEXT: {"callback": _checked_plain},
+        ValueKind.TEXTS: {"callback": _checked_plain, "multiple": True},
     }
     return click.option(f"--{spec.name}", field, default=None, metavar=metavar, help=text, **kinds.get(spec.kind, {}))
+
+
+def _checked_plain(_context: click.Context, flag: click.Parameter, value: Any) -> Any:
+    from bridge.render.settings.values import checked_plain_value
+
+    try:
+        return None if value in (None, ()) else checked_plain_value(OPTION_SPECS[str(flag.name)], value)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 score_argument = click.argument("score", type=click.Path(path_type=Path))
@@ -80,6 +92,17 @@ performance_flags = combine_flags(
     option_flag("space", "Your own space of intentions.", "FILE"),
     option_flag("prosody", "Your own prosody model.", "FILE"),
 )
+practice_flags = combine_flags(
+    option_flag("tempo", "The opening tempo in quarters a minute, or a share of the usual one.", "84|80%"),
+    option_flag("transpose", "Play this many semitones higher, or lower if negative.", "N"),
+    option_flag("mute", "Leave this part out. May be repeated.", "PART[:STAFF]"),
+    option_flag("only", "Play only this part. May be repeated.", "PART[:STAFF]"),
+    option_flag("bars", "Play only these bars.", "9-16"),
+    option_flag("movement", "Play only this movement (its number, or any part of its title).", "N"),
+    option_flag("count_in", "Begin with a bar of clicks."),
+    option_flag("click", "Add a click that follows the rubato."),
+)
+loop_flag = option_flag("loop", "Go round until stopped.")
 sound_flags = combine_flags(soundfont_flag, option_flag("theremin", "Give the tune to the theremin."))
 midi_flags = combine_flags(
     option_flag("expression_cc", "The MIDI controller for swells within notes."),
@@ -89,6 +112,7 @@ output_flags = combine_flags(
     click.option("--audio/--no-audio", default=None, help="Write audio as well as MIDI (the default)."),
     option_flag("audio_format", "The format of the audio (default: wav)."),
     option_flag("stems", "Also write an audio file for each part."),
+    option_flag("practice_tracks", "Also write, for each part, audio with it in front and audio without it."),
     option_flag("plot", "Also draw the interpretation and the performance."),
 )
 

@@ -14,7 +14,8 @@ DEFAULT_QUARTER_US = 500_000  # a MIDI file's tempo until it sets one: 120 quart
 class TempoMap:
     """Maps score positions to times and back. It is linear between its points, and extrapolates past the last.
 
-    Both arrays start at 0, rise strictly, and have at least two points.
+    Both arrays rise strictly and have at least two points. They start at 0, except the quarters of an excerpt or a
+    count-in.
     """
 
     quarters: Floats

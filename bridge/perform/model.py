@@ -1,8 +1,11 @@
 """The data model of a performance. Writers and synthesisers read it, and do not depend on the style."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
-from bridge.common.columns import Floats, Ints, Table
+import numpy as np
+
+from bridge.common.columns import Bools, Floats, Ints, Table
 from bridge.midi.tempo_map import TempoMap
 from bridge.score.model import Instrument, Score
 
@@ -46,6 +49,15 @@ class Curve:
     intensity: Floats  # 0 to 1, on the scale of velocity / 127; it replaces the velocities of `rows`
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """The part of a score that is heard, from one bar line to another."""
+
+    quarter: float
+    end: float
+    start_s: float = 0.0  # the time of its first beat, after any count-in and any notes that come before the beat
+
+
 @dataclass(frozen=True, eq=False)
 class Performance:
     """A score as it is played: timed notes, the tempo map, pedal moves and curves."""
@@ -56,7 +68,39 @@ class Performance:
     tempo: TempoMap
     pedals: tuple[Pedal, ...] = ()
     curves: tuple[Curve, ...] = ()
+    cut_to: Stretch | None = None  # set for an excerpt, and after a count-in
+    uncut: "Performance | None" = None  # set if parts or bars were left out, or clicks were added
+
+    @property
+    def stretch(self) -> Stretch:
+        return self.cut_to or Stretch(0.0, self.score.length)
+
+    @property
+    def whole(self) -> "Performance":
+        """The performance of all parts and bars, without clicks. Levels are set from it, so that a cut changes none."""
+        return self.uncut or self
 
     @property
     def duration_s(self) -> float:
-        return max(float(self.tempo.seconds_at(self.score.length)), float(self.notes.offset_s.max(initial=0)))
+        return max(float(self.tempo.seconds_at(self.stretch.end)), float(self.notes.offset_s.max(initial=0)))
+
+    @property
+    def part_names(self) -> list[str]:
+        """The name of each part: the score's, then those that were added."""
+        names = dict(enumerate(part.name for part in self.score.parts))
+        for instrument in self.instruments:
+            names.setdefault(instrument.part, instrument.name)
+        return [names[part] for part in sorted(names)]
+
+    def with_notes(self, kept: Bools) -> Self:
+        """Return the performance of only the notes that this mask selects, with their curves."""
+        new_row = np.cumsum(kept) - 1
+        curves = (replace(each, rows=new_row[each.rows[kept[each.rows]]]) for each in self.curves)
+        return replace(self, notes=self.notes.take(kept), curves=tuple(each for each in curves if len(each.rows)))
+
+    def in_time_order(self) -> Self:
+        """Return the performance with its notes sorted again, after some were added or moved."""
+        order = np.argsort(self.notes.onset_s, kind="stable")
+        new_row = np.argsort(order)
+        curves = tuple(replace(curve, rows=new_row[curve.rows]) for curve in self.curves)
+        return replace(self, notes=self.notes.take(order), curves=curves)

@@ -17,10 +17,12 @@ from bridge.perform.model import Performance
 from bridge.perform.notation.pauses import with_silent_pauses
 from bridge.perform.note_table import note_table
 from bridge.perform.pace.warning import guessed_tempo_warnings
+from bridge.perform.practice.transpose import transposed
 from bridge.perform.styles.choose import DEFAULT_STYLE, STYLE_NAMES, perform
 from bridge.perform.styles.style_file import is_concert_style_file
 from bridge.render.outputs.annotate import annotated_score
 from bridge.render.outputs.annotate_musescore import annotated_mscz
+from bridge.render.practice import as_practised, chosen_tempo, why_silent
 from bridge.render.settings.options import Options
 from bridge.score.formats.musescore.read import MuseScoreDocument
 from bridge.score.formats.rosegarden.complete_export import project_beside
@@ -55,11 +57,10 @@ def prepare(path: Path, options: Options) -> Rendition:
     score = replace(score, warnings=(*score.warnings, *override_warnings))
     prosody = Path(options.prosody) if options.prosody else None
     interpretation = interpret(score, overrides, prosody, needs_free_data(options))
-    performance = performance_of(score, interpretation, options)
-    if guesses := guessed_tempo_warnings(performance):
-        score = replace(score, warnings=(*score.warnings, *guesses))
-        performance = replace(performance, score=replace(performance.score, warnings=score.warnings))
-    return Rendition(document, score, interpretation, performance)
+    whole = whole_performance(score, interpretation, options)
+    score = replace(score, warnings=(*whole.score.warnings, *guessed_tempo_warnings(whole)))
+    whole = replace(whole, score=replace(whole.score, warnings=score.warnings))
+    return Rendition(document, score, interpretation, as_practised(whole, options))
 
 
 def needs_free_data(options: Options) -> bool:
@@ -72,16 +73,23 @@ def needs_free_data(options: Options) -> bool:
 
 def performance_of(score: Score, interpretation: Interpretation, options: Options) -> Performance:
     """Perform a score that has been read already, as when only the options have changed."""
+    return as_practised(whole_performance(score, interpretation, options), options)
+
+
+def whole_performance(score: Score, interpretation: Interpretation, options: Options) -> Performance:
+    """Perform all parts and bars, at the chosen tempo and in the chosen key. `as_practised` then cuts the result."""
     overall = 0.0 if options.literal or options.style == "literal" else options.amount
     amount = Amount(
         *(overall * own for own in (options.tempo_amount, options.dynamics_amount, options.articulation_amount))
     )
     backing = choose_backing(score, options.backing)
     style = options.style if overall else "literal"
-    performance = perform(backing.score, interpretation, style, amount, steady=any(backing.feels))
+    performance = perform(
+        backing.score, interpretation, style, amount, any(backing.feels), chosen_tempo(score, options)
+    )
     performance = with_silent_pauses(with_backing(performance, backing, amount))
     performance = morph_performance(performance, options.intention, options.space)
-    return shape(performance, interpretation, amount.dynamics, options.theremin)
+    return transposed(shape(performance, interpretation, amount.dynamics, options.theremin), options.transpose)
 
 
 def input_files(path: Path, options: Options) -> list[Path]:
@@ -115,18 +123,17 @@ def render(
         on_midi(rendition)
     write_atomically(output("notes.csv"), note_table(performance, interpretation))
     if isinstance(document := rendition.document, MuseScoreDocument):  # first, as the next step marks the document
-        write_atomically(output("annotated.mscz"), annotated_mscz(document, interpretation, performance))
-    write_atomically(output("annotated.musicxml"), annotated_score(document, interpretation, performance))
+        write_atomically(output("annotated.mscz"), annotated_mscz(document, interpretation, performance.whole))
+    write_atomically(output("annotated.musicxml"), annotated_score(document, interpretation, performance.whole))
     if options.plot:
         from bridge.render.outputs.plot import write_plot
 
-        write_plot(output("plot.png"), interpretation, performance)
+        write_plot(output("plot.png"), interpretation, performance.whole)
     if options.audio:
         from bridge.render.outputs.audio import write_audio
 
         files += write_audio(performance, output(f"expressive.{options.audio_format}"), options)
-    silent = (
-        () if len(performance.notes) else (f"bar {rendition.score.bars[0].number}: the score has no notes to play",)
-    )
+    first_bar = performance.score.bars[int(performance.score.bars_at(performance.stretch.quarter))]
+    silent = () if len(performance.notes) else (f"bar {first_bar.number}: {why_silent(performance)}",)
     files.sort(key=lambda file: file.suffix == ".mscz")  # last, so that the others have one order for every score
     return Rendered(tuple(dict.fromkeys(files)), rendition.score.warnings + silent, str(interpretation.tree))

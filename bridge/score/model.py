@@ -353,6 +353,7 @@ class Score:
     warnings: tuple[str, ...] = ()  # what could not be played as written, each as "bar 12: ..."
     effects: Mapping[int, NoteEffects] = field(default_factory=dict)  # by row of `notes`
     slashes: tuple[Slash, ...] = ()
+    transposed_by: int = 0  # the semitones by which the user has moved the pitches from those that the file gives
 
     @property
     def length(self) -> float:

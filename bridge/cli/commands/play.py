@@ -8,8 +8,10 @@ import click
 from bridge.cli.options import (
     device_flag,
     from_bar_flag,
+    loop_flag,
     midi_flags,
     performance_flags,
+    practice_flags,
     score_argument,
     sound_flags,
 )
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 )
 @device_flag
 @performance_flags
+@practice_flags
+@loop_flag
 @sound_flags
 @midi_flags
 @system_flag

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bridge.cli.options import given, jobs_flag, midi_flags, out_flag, output_flags, performance_flags, sound_flags
+from bridge.cli.options import (
+    given,
+    jobs_flag,
+    midi_flags,
+    out_flag,
+    output_flags,
+    performance_flags,
+    practice_flags,
+    sound_flags,
+)
 from bridge.cli.shared import say
 from bridge.common.errors import EspressivoError
 
@@ -21,6 +30,7 @@ if TYPE_CHECKING:
 @click.argument("paths", metavar="SCORE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @out_flag
 @performance_flags
+@practice_flags
 @output_flags
 @sound_flags
 @midi_flags

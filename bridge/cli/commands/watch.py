@@ -10,10 +10,12 @@ from bridge.cli.options import (
     combine_flags,
     given,
     jobs_flag,
+    loop_flag,
     midi_flags,
     out_flag,
     output_flags,
     performance_flags,
+    practice_flags,
     sound_flags,
 )
 from bridge.cli.port_options import port_flags
@@ -53,6 +55,8 @@ watch_arguments = combine_flags(
     out_flag,
     jobs_flag,
     performance_flags,
+    practice_flags,
+    loop_flag,
     output_flags,
     sound_flags,
     midi_flags,

@@ -18,13 +18,11 @@ from bridge.score.musicxml.document import Document
 def marks_json(path: Path, options: Options) -> str:
     """Return a JSON object that describes every chord of the score, keyed by address. Runs in a worker process."""
     rendition = prepare(path, options)
-    document, score = rendition.document, rendition.score
+    document, score, performance = rendition.document, rendition.score, rendition.performance.whole
     chords = addressed_chords(document, score)
     absent = set(range(len(document.notes))).difference(*(chord.notes for chord in chords.values()))
-    chosen = note_marks(document, rendition.interpretation, rendition.performance, sings_lyrics=False)
-    tempos = fewer_tempos(
-        score, tempo_marks(rendition.performance, {}, absent=absent, pausing_bars=section_ends(document))
-    )
+    chosen = note_marks(document, rendition.interpretation, performance, sings_lyrics=False)
+    tempos = fewer_tempos(score, tempo_marks(performance, {}, absent=absent, pausing_bars=section_ends(document)))
     dynamics = hidden_dynamics(score, chosen.velocities, by_voice=True, absent=absent)
     pitches = dict(zip(score.notes.source.tolist(), score.notes.pitch.tolist(), strict=True))
     entries = {address: _chord_entry(chord, document, pitches, chosen) for address, chord in chords.items()}

@@ -12,7 +12,8 @@ from bridge.daemon.web.services import services
 from bridge.daemon.web.values import Fields
 from bridge.morph.trajectory.model import UNITS, Trajectory, Waypoint
 from bridge.perform.styles.choose import STYLE_NAMES
-from bridge.render.settings.options import OPTION_SPECS, ValueKind
+from bridge.render.settings.options import OPTION_SPECS, PRACTICE_FIELDS, ValueKind
+from bridge.render.settings.values import checked_plain_value
 
 MAX_WAYPOINTS = 10_000  # three a second for an hour
 _NAME_OR_POINT = re.compile(r"[\w -]+|[-+\d. ]+,[-+\d. ]+")
@@ -20,7 +21,7 @@ _NAME_OR_POINT = re.compile(r"[\w -]+|[-+\d. ]+,[-+\d. ]+")
 
 def chosen_flags(fields: Fields) -> dict[str, Any]:
     """Return the request's play options, keyed by the field names of `Options`. They override a score's settings."""
-    flags = {field: option_value(fields, field) for field in ("style", "literal", "amount")}
+    flags = {field: option_value(fields, field) for field in ("style", "literal", "amount", *PRACTICE_FIELDS)}
     if "trajectory" in fields:
         flags["intention"] = _held_file(trajectory_from(fields.fields("trajectory")))
     else:
@@ -37,7 +38,14 @@ def option_value(fields: Fields, field: str) -> Any:
         return fields.flag(spec.name, None)
     if spec.kind is ValueKind.NUMBER:
         return fields.number(spec.name, 0, spec.highest, None)
-    return fields.text(spec.name, None)
+    if spec.name not in fields or spec.kind not in (ValueKind.WHOLE_NUMBER, ValueKind.TEXT, ValueKind.TEXTS):
+        return fields.text(spec.name, None)
+    try:
+        return checked_plain_value(
+            spec, fields.items(spec.name) if spec.kind is ValueKind.TEXTS else fields.values[spec.name]
+        )
+    except ValueError as error:
+        abort(400, f"{spec.name} {error}")
 
 
 def trajectory_from(fields: Fields) -> Trajectory:

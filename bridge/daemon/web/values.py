@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from flask import abort, request
+from werkzeug.datastructures import MultiDict
 
 Default = TypeVar("Default")
 REQUIRED: Any = object()
@@ -50,6 +51,15 @@ class Fields:
         if not isinstance(value, bool) and value not in ("true", "false"):
             abort(400, f"{name} must be true or false")
         return value in (True, "true")
+
+    def items(self, name: str) -> list[Any]:
+        """Return a list, or one value as a list. In a query, a list is written as JSON or by repeating the name."""
+        values = self.values.getlist(name) if isinstance(self.values, MultiDict) else [self.values.get(name)]
+        if len(values) == 1 and isinstance(values[0], str) and values[0].startswith("["):
+            values = [_parsed(values[0], name)]
+        return (
+            values[0] if len(values) == 1 and isinstance(values[0], list) else [each for each in values if each != ""]
+        )
 
     def fields(self, name: str) -> "Fields":
         """Return the fields of a nested object. In a query, the object is written as JSON."""

@@ -8,7 +8,7 @@ from bridge.midi.events import Event
 from bridge.midi.write import NO_BYTE, encode_file, encode_track
 from bridge.perform.midi_export.channels import plan_channels
 from bridge.perform.midi_export.messages import Messages, channel_messages, end_s
-from bridge.perform.midi_export.tick_grid import TickGrid, grid_for, key_signatures, time_signatures
+from bridge.perform.midi_export.tick_grid import TickGrid, grid_for, heard_bars, key_signatures, time_signatures
 from bridge.perform.model import Performance
 
 MAX_NAME_BYTES = 127  # the length then fits in one byte, which is all that some sequencers read
@@ -57,7 +57,7 @@ def _part_names(performance: Performance) -> dict[int, str]:
 
 
 def _conductor_track(performance: Performance, grid: TickGrid, end: int) -> bytes:
-    bars = performance.score.bars
+    bars, stretch = heard_bars(performance), performance.stretch
     quarters, rows = [], []
     for quarter, beats, beat_type in time_signatures(bars):
         dotted = beats % 3 == 0 and beat_type >= 8
@@ -69,9 +69,10 @@ def _conductor_track(performance: Performance, grid: TickGrid, end: int) -> byte
         rows.append([META, KEY_SIGNATURE, 2, fifths & 0xFF, minor, NO_BYTE, NO_BYTE])
     movements = performance.score.movements
     for number, movement in enumerate(movements if len(movements) > 1 else (), 1):
-        text = _short_text(movement.title or f"Movement {number}")
-        quarters.append(movement.quarter)
-        rows.append([META, MARKER, len(text), *text])
+        if stretch.quarter <= movement.quarter < stretch.end:
+            text = _short_text(movement.title or f"Movement {number}")
+            quarters.append(movement.quarter - performance.tempo.quarters[0])
+            rows.append([META, MARKER, len(text), *text])
     width = max([7, *map(len, rows)])
     rows = [row + [NO_BYTE] * (width - len(row)) for row in rows]
     tempo_ticks, quarter_us = grid.tempos()

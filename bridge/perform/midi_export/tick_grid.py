@@ -1,6 +1,6 @@
 """Map seconds to a MIDI file's ticks, and choose the time and key signatures that match the score's bars."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import gcd, lcm
 
 import numpy as np
@@ -53,7 +53,7 @@ class TickGrid:
 def grid_for(performance: Performance, end_s: float) -> TickGrid:
     """Return the coarsest grid that holds the written positions exactly and the played times within a millisecond."""
     score, notes = performance.score, performance.notes
-    end = float(performance.tempo.quarters_at(end_s))
+    end = float(performance.tempo.quarters_at(end_s) - performance.tempo.quarters[0])
     finest = min(MAX_TICKS_PER_QUARTER, MAX_DELTA_TICKS / (end + 1))
     written = score.ticks_per_quarter // gcd(score.ticks_per_quarter, int(np.gcd.reduce(score.notes.tick, initial=0)))
     exact = (lcm(usual, written) for usual in (USUAL_TICKS_PER_QUARTER, 480, 96, 16, 1))
@@ -68,9 +68,11 @@ def grid_for(performance: Performance, end_s: float) -> TickGrid:
 
 
 def _grid(performance: Performance, resolution: int, end: float) -> TickGrid:
-    tempo, score = performance.tempo, performance.score
+    score, origin = performance.score, performance.tempo.quarters[0]
+    tempo = replace(performance.tempo, quarters=performance.tempo.quarters - origin)
+    written = np.append(score.onsets, score.bar_quarters) - origin
     corners = tempo.quarters[tempo.quarters < end] * resolution
-    places = np.concatenate([[0], corners, score.onsets * resolution, score.bar_quarters * resolution])
+    places = np.concatenate([[0], corners, written[(written >= 0) & (written <= end)] * resolution])
     ticks = np.unique(np.rint(np.append(places, np.ceil(end * resolution - 1e-6) or 1)))
     # A tempo change that falls between two ticks, as at a caesura, needs a point on each side.
     error_s = np.interp(corners, ticks, tempo.seconds_at(ticks / resolution)) - tempo.seconds[: len(corners)]
@@ -86,6 +88,24 @@ def _widen_slow_spans(ticks: Ints, seconds: Floats, resolution: int) -> Ints:
     least = np.append(0, np.cumsum(needed)).astype(np.int64)
     slack = np.minimum.accumulate((ticks - least)[::-1])[::-1]
     return least + np.maximum(slack, 0)
+
+
+def heard_bars(performance: Performance) -> tuple[Bar, ...]:
+    """Return the bars of a MIDI file, placed from its start: those of any count-in, then those that are heard."""
+    stretch, origin = performance.stretch, float(performance.tempo.quarters[0])
+    bars = performance.score.bars
+    if performance.cut_to:
+        bars = tuple(bar for bar in bars if stretch.quarter <= bar.quarter < stretch.end - 1e-6) or bars[:1]
+    counted, first, quarter = [], bars[0], origin
+    while quarter < stretch.quarter - 1e-6:
+        length = min(4 * first.beats / first.beat_type, stretch.quarter - quarter)
+        counted.append(replace(first, quarter=quarter, length=length))
+        quarter += length
+    if counted and first.lead_in:  # the last clicks and the pickup make one full bar
+        counted[-1], bars = replace(counted[-1], length=counted[-1].length + first.length), bars[1:]
+    return (
+        tuple(replace(bar, quarter=bar.quarter - origin) for bar in (*counted, *bars)) if origin else (*counted, *bars)
+    )
 
 
 def time_signatures(bars: tuple[Bar, ...]) -> list[tuple[float, int, int]]:

@@ -16,6 +16,7 @@ from bridge.perform.expression import Amount, Expression
 from bridge.perform.model import Performance
 from bridge.perform.notation.written_dynamics import SOFTEST
 from bridge.perform.orchestra.style import for_players
+from bridge.perform.practice.tempo import ChosenTempo, at_tempo
 from bridge.perform.realise import realise
 from bridge.perform.styles.by_movement import express_by_movement
 from bridge.perform.styles.literal import literal
@@ -76,11 +77,15 @@ def perform(
     style: str | None = None,
     amount: Amount = FULL_AMOUNT,
     steady: bool = False,
+    tempo: ChosenTempo | None = None,
 ) -> Performance:
-    """Apply a style to a score, and return the timed performance."""
+    """Apply a style to a score, and return the timed performance. `tempo` is the user's own, if any."""
     scale = swell_scale(0 if style == "literal" else amount.dynamics)
     score = with_swing_for_tempo(score, 0 if style == "literal" else amount.tempo)
-    return realise(score, express(score, interpretation, style, amount, steady), scale)
+    expression = express(score, interpretation, style, amount, steady)
+    if tempo:
+        score, expression = at_tempo(score, expression, tempo)
+    return realise(score, expression, scale)
 
 
 def _scaled(plain: Expression, styled: Expression, amount: Amount) -> Expression:

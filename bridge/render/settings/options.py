@@ -4,12 +4,15 @@ Flags (`bridge.cli.options`), `espressivo.toml` (`bridge.render.settings.values`
 (`bridge.daemon.web.play_options`) all take their names, types and ranges from `OPTION_SPECS`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import Enum, auto
 
 AUDIO_FORMATS = ("wav", "flac", "ogg", "mp3")
 BACKINGS = ("auto", "swing", "shuffle", "rock", "pop", "funk", "bossa", "strings", "none")
 MAX_AMOUNT = 2.0
+MAX_SEMITONES = 36
+MAX_NAMES = 200  # in a list of parts
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,25 @@ class Options:
     mpe: bool = False
     plot: bool = False
     backing: str = "auto"  # what plays a lead sheet's chord symbols; one of `BACKINGS`
+    tempo: str | None = None  # "84" in quarters a minute, or "80%"
+    transpose: int = 0  # semitones
+    mute: tuple[str, ...] = ()  # this and the next hold PART[:STAFF]
+    only: tuple[str, ...] = ()
+    bars: str | None = None  # a range of printed bar numbers, such as "9-16"
+    movement: str | None = None  # its number from 1, or part of its title
+    count_in: bool = False
+    click: bool = False
+    loop: bool = False  # for playing and accompanying; files hold one round
+    practice_tracks: bool = False
 
 
 class ValueKind(Enum):
     SWITCH = auto()  # true or false
     NUMBER = auto()  # from 0 to `OptionSpec.highest`
+    WHOLE_NUMBER = auto()  # from minus to plus `OptionSpec.highest`
     CHOICE = auto()  # one of `OptionSpec.choices`
-    TEXT = auto()  # never a path
+    TEXT = auto()  # never a path; a number counts as text
+    TEXTS = auto()  # one text or a list of them; the flag may be repeated
     NAME_OR_FILE = auto()  # a path if it has a folder or an extension
     FILE = auto()  # a path, unless it is one of `OptionSpec.choices`
 
@@ -51,6 +66,20 @@ class OptionSpec:
     kind: ValueKind
     highest: float = 0.0
     choices: tuple[str | int, ...] = ()
+    check: Callable[[str], object] | None = None  # raises ValueError, with the cause, for a text of the wrong form
+
+
+# The parsers are imported late, so that `--help` does not load NumPy.
+def _check_tempo(text: str) -> None:
+    from bridge.perform.practice.tempo import parse_tempo
+
+    parse_tempo(text)
+
+
+def _check_bars(text: str) -> None:
+    from bridge.score.find_bars import parse_bar_range
+
+    parse_bar_range(text)
 
 
 # By field name. The last three are settings that are not fields of `Options`, because they do not change a render.
@@ -73,8 +102,19 @@ OPTION_SPECS = {
     "mpe": OptionSpec("mpe", ValueKind.SWITCH),
     "plot": OptionSpec("plot", ValueKind.SWITCH),
     "backing": OptionSpec("backing", ValueKind.CHOICE, choices=BACKINGS),
+    "tempo": OptionSpec("tempo", ValueKind.TEXT, check=_check_tempo),
+    "transpose": OptionSpec("transpose", ValueKind.WHOLE_NUMBER, MAX_SEMITONES),
+    "mute": OptionSpec("mute", ValueKind.TEXTS),
+    "only": OptionSpec("only", ValueKind.TEXTS),
+    "bars": OptionSpec("bars", ValueKind.TEXT, check=_check_bars),
+    "movement": OptionSpec("movement", ValueKind.TEXT),
+    "count_in": OptionSpec("count-in", ValueKind.SWITCH),
+    "click": OptionSpec("click", ValueKind.SWITCH),
+    "loop": OptionSpec("loop", ValueKind.SWITCH),
+    "practice_tracks": OptionSpec("practice-tracks", ValueKind.SWITCH),
     "skip": OptionSpec("skip", ValueKind.SWITCH),
     "solo": OptionSpec("solo", ValueKind.TEXT),
     "lead": OptionSpec("lead", ValueKind.NUMBER, 1.0),
 }
 RENDER_FIELDS = frozenset(field.name for field in fields(Options))
+PRACTICE_FIELDS = ("tempo", "transpose", "mute", "only", "bars", "movement", "count_in", "click", "loop")

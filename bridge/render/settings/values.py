@@ -1,13 +1,15 @@
 """Check and convert the values in one table of `espressivo.toml`."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bridge.common.errors import EspressivoError
-from bridge.render.settings.options import OPTION_SPECS, ValueKind
+from bridge.render.settings.options import MAX_NAMES, OPTION_SPECS, OptionSpec, ValueKind
 
+MAX_TEXT_LETTERS = 200
 _FIELDS = {spec.name: field for field, spec in OPTION_SPECS.items()}
 
 
@@ -71,13 +73,38 @@ def _checked(field: str, value: Any, folder: Path) -> Any:
         return value
     if spec.kind is ValueKind.NUMBER:
         return _number(value, spec.highest)
-    if field == "solo" and type(value) is int:
-        return str(value)
+    if spec.kind in (ValueKind.WHOLE_NUMBER, ValueKind.TEXT, ValueKind.TEXTS):
+        return checked_plain_value(spec, value)
     if field == "intention" and isinstance(value, list) and [type(each) in (int, float) for each in value] == [1, 1]:
         return f"{value[0]},{value[1]}"
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise ValueError(f"must be a name or a path between quotes, not {value!r}")
     return _absolute(field, value.strip(), folder)
+
+
+def checked_plain_value(spec: OptionSpec, value: Any) -> Any:
+    """Return a whole number, a text or a tuple of texts, as `spec` asks. Raise ValueError, with the cause, if not."""
+    if spec.kind is ValueKind.WHOLE_NUMBER:
+        text = str(value).strip().replace("−", "-").removesuffix(".0")
+        if not (re.fullmatch(r"[-+]?\d{1,9}", text) and abs(int(text)) <= spec.highest):
+            raise ValueError(f"must be a whole number from {-spec.highest:g} to {spec.highest:g}, not {value!r}")
+        return int(text)
+    if spec.kind is ValueKind.TEXTS:
+        values = value if isinstance(value, list | tuple) else [value]
+        if len(values) > MAX_NAMES:
+            raise ValueError(f"has more than the limit of {MAX_NAMES} names")
+        return tuple(map(_text, values))
+    text = _text(value)
+    if spec.check:
+        spec.check(text)
+    return text
+
+
+def _text(value: Any) -> str:
+    text = str(value).strip() if type(value) in (str, int, float) else ""
+    if not text or "\0" in text or len(text) > MAX_TEXT_LETTERS:
+        raise ValueError(f"must be a number, or a name between quotes, not {str(value)[:MAX_TEXT_LETTERS]!r}")
+    return text
 
 
 def _number(value: Any, most: float) -> float:

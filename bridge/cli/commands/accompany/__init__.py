@@ -14,7 +14,9 @@ from bridge.cli.options import (
     device_flag,
     from_bar_flag,
     given,
+    loop_flag,
     performance_flags,
+    practice_flags,
     score_argument,
     soundfont_flag,
 )
@@ -70,6 +72,8 @@ MAX_VOLUME_DB = 40
 @device_flag
 @soundfont_flag
 @performance_flags
+@practice_flags
+@loop_flag
 def command(score: Path, log: Path | None, **flags: Any) -> None:
     """Play the other parts along with a soloist.
 
