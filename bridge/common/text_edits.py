@@ -1,0 +1,48 @@
+"""Put a changed text back into the bytes of the user's file, in that file's own encoding and line endings."""
+
+import codecs
+import re
+from collections import Counter
+from contextlib import suppress
+from difflib import SequenceMatcher
+
+from bridge.common.files import decode, marked_encoding
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+
+
+def encoded_like(original: bytes, text: str) -> bytes | None:
+    """Return bytes that `decode` reads as `text`, in which each unchanged line has the bytes that it had before.
+
+    Return None if the file's encoding lacks a letter of the new lines.
+    """
+    mark = next((each for each in _MARKS if original.startswith(each)), b"")
+    encoding = _MARKS.get(mark) or marked_encoding(original) or "utf-8"
+    with suppress(UnicodeError):
+        stored = _LINE.findall(original[len(mark) :].decode(encoding, "surrogateescape"))
+        is_legacy = re.search("[\udc80-\udcff]", "".join(stored))  # bytes that are not UTF-8
+        for new_encoding in ("cp1252", encoding) if is_legacy else (encoding,):
+            with suppress(UnicodeError):
+                data = mark + _merged(stored, encoding, _LINE.findall(decode(original)), text, new_encoding)
+                if decode(data) == text:
+                    return data
+    return None
+
+
+def _merged(stored: list[str], encoding: str, old_lines: list[str], text: str, new_encoding: str) -> bytes:
+    endings = Counter(ending for line in stored if (ending := line[len(line.rstrip("\r\n")) :]))
+    newline, new_lines = max(endings, key=endings.__getitem__, default="\n"), _LINE.findall(text)
+    return b"".join(
+        "".join(stored[old_from:old_to]).encode(encoding, "surrogateescape")
+        if kind == "equal"
+        else "".join(new_lines[new_from:new_to]).replace("\n", newline).encode(new_encoding)
+        for kind, old_from, old_to, new_from, new_to in SequenceMatcher(None, old_lines, new_lines).get_opcodes()
+    )
