@@ -9,7 +9,7 @@ from bridge.common.errors import EspressivoError
 from bridge.live.midi.input_filters import EchoGuard, RateLimit, is_channel_message
 from bridge.live.midi.ports import Say, say_on_stderr
 from bridge.live.stop_signals import stop_requests
-from bridge.midi.active_notes import ActiveNotes
+from bridge.midi.active_notes import ActiveNotes, is_note_on
 from bridge.midi.events import Event, LiveProcessor
 
 POLL_S = 0.0005  # the poll interval during playing: half the time that a MIDI cable takes for one note
@@ -66,11 +66,17 @@ class Loop:
         self._lock = threading.RLock()
         self._origin, self._active_s = time.perf_counter(), -IDLE_AFTER_S
         self._stopping = False
+        self.last_key: Event | None = None  # the latest note-on that was received
         self._thread: threading.Thread | None = None
 
     def now_s(self) -> float:
         """Return the time on the processor's clock: seconds since the loop was created."""
         return time.perf_counter() - self._origin
+
+    @property
+    def idle_s(self) -> float:
+        """The time since the last input or output, or since the loop was created."""
+        return self.now_s() - max(self._active_s, 0.0)
 
     def run(self, until: Callable[[], bool] = lambda: False) -> None:
         """Run until `stop` is called, a stop signal arrives or `until()` is true. Any exit releases every note."""
@@ -104,6 +110,9 @@ class Loop:
         """Call `action(now_s)` with exclusive access to the processor, and send the events that it returns."""
         with self._lock:
             self._send(action(self.now_s()) or ())
+
+    def runs(self, processor: LiveProcessor) -> bool:
+        return self._processor is processor
 
     def swap(self, processor: LiveProcessor | None) -> None:
         """Release the current processor's notes, and continue with another processor."""
@@ -142,6 +151,7 @@ class Loop:
             if probe := self._echo_guard.probe(now_s):
                 ports.send(probe)
             if admitted:
+                self.last_key = Event(now_s, data) if is_note_on(data) else self.last_key
                 self._hear(Event(now_s, data))
         if ports.reconnect():
             for data in self._rate_limit.held.release():

@@ -27,7 +27,8 @@ class AudioAccompanist(FollowingAccompanist):
     """A `LiveProcessor` that follows audio: pass samples to `listen`, then call `handle_reports`. It ignores MIDI
     input.
 
-    The introduction begins at `start_s`. `on_onset` is called for each onset whose time was heard clearly.
+    The introduction begins at `start_s`, unless that is None. `on_onset` is called for each onset whose time was heard
+    clearly.
     """
 
     def __init__(
@@ -35,7 +36,7 @@ class AudioAccompanist(FollowingAccompanist):
         accompanist: Accompanist,
         rate: int,
         takes: Sequence[Sequence[Run]] = (),
-        start_s: float = 0.0,
+        start_s: float | None = 0.0,
         on_onset: OnOnset | None = None,
     ) -> None:
         super().__init__(accompanist, start_s)

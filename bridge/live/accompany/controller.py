@@ -9,12 +9,10 @@ from typing import Self
 
 from bridge.common.errors import EspressivoError
 from bridge.follow.accompanist.accompanist import Accompanist
-from bridge.follow.accompanist.note_output import SentNote
-from bridge.follow.accompanist.thru import Thru
-from bridge.follow.accompanist.with_midi import MidiAccompanist
 from bridge.follow.timing.rehearsals import Rehearsal
 from bridge.live.accompany.rehearsal_recorder import RehearsalRecorder
 from bridge.live.accompany.setup import AccompanistOptions, PreparedAccompaniment, prepare_accompaniment
+from bridge.live.accompany.solo_input import Following, KeyboardInput, OnNote, SoloInput
 from bridge.live.loop import Loop
 from bridge.live.midi.ports import Say, say_on_stderr
 from bridge.perform.model import Performance
@@ -44,14 +42,22 @@ class AccompanistController:
     """Manages the accompanist on a loop that the caller runs. Every method may be called from any thread.
 
     `perform` renders a score file. `on_note` is called with each accompaniment note when it ends. A background thread
-    reloads the score when its files change, and learns from rehearsals as they are stored.
+    reloads the score when its files change, and learns from rehearsals as they are stored. Without `solo_input`, the
+    soloist is heard on the loop's MIDI input.
     """
 
     def __init__(
-        self, loop: Loop, perform: Perform, say: Say = say_on_stderr, on_note: Callable[[SentNote], None] | None = None
+        self,
+        loop: Loop,
+        perform: Perform,
+        say: Say = say_on_stderr,
+        on_note: OnNote | None = None,
+        solo_input: SoloInput | None = None,
     ) -> None:
         self._loop, self._perform, self._say, self._on_note = loop, perform, say, on_note
+        self._solo_input = solo_input or KeyboardInput()
         self._current: tuple[PreparedAccompaniment, Accompanist] | None = None
+        self._following: Following | None = None
         self._recorder: RehearsalRecorder | None = None
         self._unsaved: list[RehearsalRecorder] = []  # recorders of earlier scores that could not save yet
         # The score's files when they were last loaded, last checked, and last tried for an automatic reload.
@@ -107,8 +113,8 @@ class AccompanistController:
     def begin(self) -> None:
         """Go back to the starting bar, and play the introduction if there is one."""
         self.panic()
-        if current := self._current:
-            self._loop.act(current[1].start)
+        if following := self._following:
+            self._loop.act(lambda now_s: following.start(now_s) if self._loop.runs(following.processor) else None)
 
     def panic(self) -> None:
         """Release every note, and wait for the soloist at the starting bar."""
@@ -156,14 +162,16 @@ class AccompanistController:
         earlier, self._recorder = self._recorder, None
         if prepared is None:
             self._loop.swap(None)
-            self._current = None
+            self._current = self._following = None
         else:
             if prepared.choice.keep:
                 self._recorder = RehearsalRecorder(prepared.rehearsals, self._say)
-            accompanist = prepared.accompanist(self._on_note, self._recorder.note if self._recorder else None)
-            midi_accompanist = MidiAccompanist(accompanist)
-            self._loop.swap(Thru(midi_accompanist, prepared.plan) if prepared.choice.thru else midi_accompanist)
-            self._current, self._learned = (prepared, accompanist), _takes_stamp(prepared)
+            following = self._solo_input.follow(
+                prepared, self._on_note, self._recorder.note if self._recorder else None
+            )
+            self._loop.swap(following.processor)
+            self._current, self._following = (prepared, following.accompanist), following
+            self._learned = _takes_stamp(prepared)
         if earlier and not earlier.close():
             self._unsaved.append(earlier)
 

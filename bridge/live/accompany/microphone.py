@@ -29,15 +29,10 @@ MAX_DROPOUTS = 10  # warn only above this many dropouts, since every start cause
 
 def _run_with_meter(card: SoundCard, process: Process, say: Say, where: Callable[[], str] = str) -> Iterator[None]:
     """Run the sound card with a level meter, yielding at each poll. `where` returns the text beside the meter."""
-    meter = LevelMeter(card.rate, say, where)
-
-    def measured(samples: Floats) -> Block | None:
-        meter.measure(samples)
-        return process(samples)
-
+    meter = LevelMeter(card.level, say, where)
     say(f"listening on {card.name}. Ctrl-C stops.")
     try:
-        for _ in card.running(measured):
+        for _ in card.running(process):
             meter.show()
             yield
     finally:

@@ -1,6 +1,10 @@
 """Find sound devices by name or number. PortAudio lists each device once for every host API that reaches it."""
 
 import atexit
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import Any, Literal
 
@@ -10,7 +14,7 @@ from bridge.common.system.current import this_system
 from bridge.live.stop_signals import ignore_caught_signals, stop_signals_blocked
 
 MME_NAME_LETTERS = 31  # Windows' oldest host API cuts names off here
-_NO_DEVICE_ADVICE = {
+_NO_DEVICE_ADVICE: dict["Direction", str] = {
     "input": "--input takes a recording",
     "output": "`espressivo render` writes an audio file, and --to plays to a MIDI port",
 }
@@ -20,12 +24,24 @@ Direction = Literal["input", "output"]
 Listing = dict[str, Any]  # PortAudio's description of a device under one host API, whose name is added as "api"
 
 
+class _PortAudioUse:
+    """Who is using PortAudio. It lists the devices only as it starts, and must not be stopped under an open stream."""
+
+    lock = threading.RLock()
+    streams = 0
+    stopped = False
+
+
 def sounddevice_module() -> ModuleType:
     """Import and return `sounddevice`. Raises EspressivoError if PortAudio is missing or cannot start."""
     advice = _NO_DEVICE_ADVICE["output"]
     try:
-        with stop_signals_blocked():  # importing it starts the threads of a JACK client
+        with _PortAudioUse.lock, stop_signals_blocked():  # starting it starts the threads of a JACK client
             import sounddevice
+
+            if _PortAudioUse.stopped:
+                sounddevice._initialize()
+                _PortAudioUse.stopped = False
     except OSError as error:
         raise EspressivoError(
             f"sound devices need the PortAudio library (Debian, Ubuntu: apt install libportaudio2); {advice}"
@@ -36,6 +52,39 @@ def sounddevice_module() -> ModuleType:
     atexit.register(ignore_caught_signals)  # runs before sounddevice closes PortAudio
     this_system().prepare_sound_thread()
     return sounddevice
+
+
+@contextmanager
+def opening_stream() -> Iterator[None]:
+    """Find a device and open a stream within this block. If that succeeds, call `stream_closed` after closing it."""
+    with _PortAudioUse.lock:
+        yield
+        _PortAudioUse.streams += 1
+
+
+def stream_closed() -> None:
+    with _PortAudioUse.lock:
+        _PortAudioUse.streams -= 1
+
+
+def stop_portaudio() -> None:
+    """Stop PortAudio unless a stream is open. It then costs nothing, and its next use finds any new devices."""
+    with _PortAudioUse.lock, stop_signals_blocked():
+        sounddevice = sys.modules.get("sounddevice")
+        if sounddevice and not (_PortAudioUse.streams or _PortAudioUse.stopped):
+            _PortAudioUse.stopped = True
+            with suppress(sounddevice.PortAudioError):
+                sounddevice._terminate()
+
+
+def present_devices() -> dict[Direction, list[str]]:
+    """Return the names of the devices that are plugged in. While a stream is open, they are those from before it."""
+    with _PortAudioUse.lock:
+        stop_portaudio()
+        try:
+            return {way: list(dict.fromkeys(best["name"] for best, *_ in _devices(way))) for way in _NO_DEVICE_ADVICE}
+        finally:
+            stop_portaudio()
 
 
 def device_names(direction: Direction) -> list[str]:
@@ -77,9 +126,10 @@ def host_settings(listing: Listing) -> Any:
 
 def _devices(direction: Direction) -> list[list[Listing]]:
     """Return each device's listings, best host API first."""
-    sounddevice, preferred = sounddevice_module(), this_system().preferred_sound_api
-    apis = [api["name"] for api in sounddevice.query_hostapis()]
-    listings = [{**each, "api": apis[each["hostapi"]]} for each in sounddevice.query_devices()]
+    with _PortAudioUse.lock:
+        sounddevice, preferred = sounddevice_module(), this_system().preferred_sound_api
+        apis = [api["name"] for api in sounddevice.query_hostapis()]
+        listings = [{**each, "api": apis[each["hostapi"]]} for each in sounddevice.query_devices()]
     devices: list[list[Listing]] = []
     for listing in sorted(listings, key=lambda each: each["api"] != preferred):
         if listing[f"max_{direction}_channels"]:

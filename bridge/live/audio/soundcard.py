@@ -9,8 +9,17 @@ import numpy as np
 
 from bridge.common.columns import Floats
 from bridge.common.errors import EspressivoError
-from bridge.live.audio.devices import Device, Direction, Listing, find_device, host_settings, sounddevice_module
-from bridge.live.audio.speakers import LONGEST_LATENCY_S, STALL_S, close_stream, possible_latency_s
+from bridge.live.audio.devices import (
+    Device,
+    Direction,
+    Listing,
+    find_device,
+    host_settings,
+    opening_stream,
+    sounddevice_module,
+)
+from bridge.live.audio.level_meter import InputLevel
+from bridge.live.audio.speakers import LONGEST_LATENCY_S, STALL_S, close_stream, explained, possible_latency_s
 from bridge.live.stop_signals import stop_requests, stop_signals_blocked
 from synth.audio import RATE, Block
 from synth.effects.vocoder import hop_at
@@ -41,15 +50,18 @@ class SoundCard:
     """
 
     def __init__(self, microphone: Device = None, plays: bool = False, speakers: Device = None) -> None:
-        routes = _routes(microphone, plays, speakers)
-        self.name = " and ".join(dict.fromkeys(f"'{each['name']}'" for each in routes[0]))
-        self._stream = self._open_first(routes)
+        with opening_stream():
+            routes = _routes(microphone, plays, speakers)
+            self.name = " and ".join(dict.fromkeys(f"'{each['name']}'" for each in routes[0]))
+            self._stream = self._open_first(routes)
+        self._closed = False
         self.rate = round(self._stream.samplerate)
         self.block_frames = hop_at(self.rate)
         block_s = self.block_frames / self.rate
         latencies_s = [each if each < LONGEST_LATENCY_S else 0.0 for each in np.atleast_1d(self._stream.latency)]
         self.input_latency_s = max(float(latencies_s[0]), block_s)  # the age of a block's first sample
         self.round_trip_s = max(float(sum(latencies_s)), block_s)
+        self.level = InputLevel(self.rate)
         self.dropouts = 0  # blocks that the computer did not process in time
         self._process: Process = lambda _: None
         self._failure: Exception | None = None
@@ -62,7 +74,7 @@ class SoundCard:
                     return self._open(route, rate)
                 except sounddevice_module().PortAudioError as error:
                     cause = error.args[0]
-        raise EspressivoError(f"the sound device {self.name} cannot be opened: {cause}")
+        raise EspressivoError(f"the sound device {self.name} cannot be opened: {explained(cause)}")
 
     @stop_signals_blocked()
     def _open(self, route: tuple[Listing, ...], rate: int) -> Any:
@@ -88,7 +100,9 @@ class SoundCard:
         sound = None
         try:
             if self._failure is None:
-                sound = self._process(np.nan_to_num(recorded.mean(axis=1), nan=0, posinf=0, neginf=0))
+                recorded = np.nan_to_num(recorded, nan=0, posinf=0, neginf=0)
+                self.level.measure(recorded)
+                sound = self._process(recorded.mean(axis=1))
         except Exception as error:  # `running` raises it in the main thread
             self._failure = error
         if out is not None:
@@ -102,7 +116,9 @@ class SoundCard:
                 with stop_signals_blocked():
                     self._stream.start()
             except sounddevice_module().PortAudioError as error:
-                raise EspressivoError(f"the sound device {self.name} cannot be started: {error.args[0]}") from error
+                raise EspressivoError(
+                    f"the sound device {self.name} cannot be started: {explained(error.args[0])}"
+                ) from error
             while not stop():
                 time.sleep(TICK_S)
                 if self._failure:
@@ -115,7 +131,9 @@ class SoundCard:
 
     def close(self) -> None:
         self._process = lambda _: None
-        close_stream(self._stream, self._stalled)
+        was_closed, self._closed = self._closed, True
+        if not was_closed:
+            close_stream(self._stream, self._stalled)
 
     def __enter__(self) -> Self:
         return self

@@ -18,7 +18,9 @@ from bridge.live.audio.devices import (
     find_device,
     host_settings,
     is_wasapi,
+    opening_stream,
     sounddevice_module,
+    stream_closed,
 )
 from bridge.live.stop_signals import stop_signals_blocked
 from bridge.render.outputs.audio import soundfont_in_use
@@ -47,6 +49,11 @@ def possible_latency_s(listing: Listing, direction: Direction, wanted_s: float) 
     return max(wanted_s, listing[f"default_low_{direction}_latency"] if listing["api"] in _SLOW_APIS else 0)
 
 
+def explained(cause: str) -> str:
+    """Add the usual remedy to PortAudio's reason for refusing a device."""
+    return "another program is using it; close that program" if "Device unavailable" in cause else cause
+
+
 @stop_signals_blocked()
 def close_stream(stream: Any, stalled: bool) -> None:
     """Close a stream, or abandon it if it has stalled."""
@@ -57,6 +64,7 @@ def close_stream(stream: Any, stalled: bool) -> None:
         ctypes.CDLL(sounddevice._libname)  # keep the library loaded: its threads still run, and would crash the exit
     else:
         stream.close(ignore_errors=True)
+        stream_closed()
 
 
 class Speakers:
@@ -66,7 +74,11 @@ class Speakers:
     """
 
     def __init__(self, device: Device, latency_s: float) -> None:
-        listings, self._error = find_device(device, "output"), sounddevice_module().PortAudioError
+        with opening_stream():
+            self._open_first(find_device(device, "output"), latency_s)
+
+    def _open_first(self, listings: list[Listing], latency_s: float) -> None:
+        self._error, self._closed = sounddevice_module().PortAudioError, False
         self._name, self._stalled = listings[0]["name"], False
         self._underruns_s: deque[float] = deque(maxlen=MAX_UNDERRUNS + 1)
         choices = [(each, rate) for each in listings for rate in (RATE, round(each["default_samplerate"]))]
@@ -76,7 +88,7 @@ class Speakers:
                 return
             except self._error as error:
                 cause = error.args[0]
-        raise EspressivoError(f"the sound output '{self._name}' cannot be opened: {cause}")
+        raise EspressivoError(f"the sound output '{self._name}' cannot be opened: {explained(cause)}")
 
     @stop_signals_blocked()
     def _open(self, buffer_s: float) -> None:
@@ -104,7 +116,8 @@ class Speakers:
         too_many = len(self._underruns_s) > MAX_UNDERRUNS and now_s - self._underruns_s[0] < UNDERRUN_WINDOW_S
         if too_many and self._buffer_s < LONGEST_BUFFER_S:
             self._underruns_s.clear()
-            self.close()
+            with stop_signals_blocked():
+                self._stream.close(ignore_errors=True)
             self._open(min(2 * self._buffer_s, LONGEST_BUFFER_S))
             _log.warning(
                 "warning: the sound on '%s' kept breaking up, so its delay is now %.0f ms; close other programs",
@@ -135,32 +148,39 @@ class Speakers:
         self.write(silence(round(2 * self.latency_s * self.rate)))
 
     def close(self) -> None:
-        close_stream(self._stream, self._stalled)
+        was_closed, self._closed = self._closed, True
+        if not was_closed:
+            close_stream(self._stream, self._stalled)
+
+
+def live_synth(soundfont: str | None, rate: int) -> LiveSynth:
+    """Return a synthesiser for live playing. `soundfont` is as in `Options`."""
+    with synth_errors():
+        return LiveSynth(soundfont_in_use(Options(soundfont=soundfont)), rate)
 
 
 class SynthOutput:
     """A MIDI output that plays on the speakers through a synthesiser. `soundfont` is as in `Options`."""
 
     def __init__(self, soundfont: str | None = None, device: Device = None) -> None:
-        font = soundfont_in_use(Options(soundfont=soundfont))
         self._speakers = Speakers(device, LIVE_LATENCY_S)
         try:
-            with synth_errors():
-                self._synth = LiveSynth(font, self._speakers.rate)
+            self._synth = live_synth(soundfont, self._speakers.rate)
         except BaseException:
             self._speakers.close()
             raise
         self.latency_s = self._speakers.latency_s
         self._closing = threading.Event()
-        self._failure: EspressivoError | None = None
+        self.failure: EspressivoError | None = None  # why the device was lost
+        self._reported = False
         self._thread = threading.Thread(target=self._run, name="synthesiser", daemon=True)
         self._thread.start()
 
     def send(self, data: bytes) -> None:
         """Play a MIDI message. If the device is lost, raise EspressivoError once and drop later messages."""
-        if failure := self._failure:
-            self._failure = None
-            raise failure
+        if self.failure and not self._reported:
+            self._reported = True
+            raise self.failure
         if self._thread.is_alive():
             self._synth.send(data)
 
@@ -174,7 +194,7 @@ class SynthOutput:
                     self._speakers.write(gains * self._synth.render(STEP_FRAMES))
             self._speakers.drain()
         except EspressivoError as error:
-            self._failure = error
+            self.failure = error
         finally:
             self._speakers.close()
 

@@ -9,8 +9,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from threading import RLock
-from typing import Self
+from typing import Self, TypeVar
 
 from bridge.common.errors import EspressivoError
 from bridge.live.midi.backends import open_system
@@ -21,6 +22,7 @@ from bridge.midi.active_notes import ActiveNotes
 from bridge.midi.codes import CONTROL, PAN, PROGRAM, VOLUME
 
 Say = Callable[[str], None]
+AnyLink = TypeVar("AnyLink", bound=Link)
 DEFAULT_NAME = "Espressivo"
 RECONNECT_EVERY_S = 0.5  # shorter than the time it takes to unplug a cable and plug it in again
 DRAIN_S = 0.05  # two of JACK's longest usual periods, so that the last note-offs leave before the port closes
@@ -45,13 +47,19 @@ class Listing:
     binding: str  # the package that reaches the system
 
 
-def list_ports(system: str | None = None) -> Listing:
+def list_ports(system: str | None = None, lasting: bool = False) -> Listing:
+    """List the ports. With `lasting`, leave out the numbers that change when a device is plugged in again."""
     with _LOCK:
         opened = _open_system(system)
         try:
-            return Listing(opened.name, opened.names(True), opened.names(False), opened.binding.package)
+            names = partial(_device_names, opened) if lasting else opened.names
+            return Listing(opened.name, names(True), names(False), opened.binding.package)
         finally:
             opened.close()
+
+
+def _device_names(system: System, receives: bool) -> list[str]:
+    return list(dict.fromkeys(map(system.device_name, system.names(receives))))
 
 
 def _open_system(name: str | None) -> System:
@@ -85,14 +93,14 @@ class Ports:
         thru: bool = False,
         say: Say = say_on_stderr,
     ) -> None:
-        self.name, self._say = name, say
+        self.name, self._say, self._thru = name, say, thru
         self._sounding = ActiveNotes()
         self._setup: dict[bytes, bytes] = {}
         self._next_check_s = 0.0
         with _LOCK:
             opened = _open_system(system)
             self._system: System | None = opened
-            self.system = opened.name
+            self.system, self.has_virtual_ports = opened.name, opened.has_virtual_ports
             own_in, own_out = f"{name} In", f"{name} Out"
             self._inputs = [InputLink(own_in, own_out, each, thru) for each in _wanted(opened, own_in, sources)]
             self._outputs = [OutputLink(own_out, own_in, each) for each in _wanted(opened, own_out, destinations)]
@@ -116,6 +124,34 @@ class Ports:
     @property
     def outputs(self) -> list[str]:
         return [link.name for link in self._outputs if link.port]
+
+    @property
+    def awaited(self) -> list[Link]:
+        """The connections to other ports that are not open, because the port is absent or refuses."""
+        return [link for link in self._links if link.wanted is not None and not link.port]
+
+    def source_names(self) -> list[str]:
+        """Return the lasting names of the ports that can be received from now."""
+        with _LOCK:
+            return _device_names(self._system, True) if self._system and self._system.alive else []
+
+    def connect(self, sources: Sequence[str], destinations: Sequence[str]) -> None:
+        """Replace the connections to other ports, and wait for any that are absent. The virtual ports stay open.
+
+        Release the notes first if a destination is dropped.
+        """
+        own_in, own_out = f"{self.name} In", f"{self.name} Out"
+        with _LOCK:
+            inputs = {each: InputLink(own_in, own_out, each, self._thru) for each in sources}
+            outputs = {each: OutputLink(own_out, own_in, each) for each in destinations}
+            if any(link.wanted not in (None, *outputs) for link in self._outputs):
+                time.sleep(DRAIN_S)
+            self._inputs, self._outputs = _relinked(self._inputs, inputs), _relinked(self._outputs, outputs)
+            self._links = [*self._inputs, *self._outputs]
+            if self._system:
+                self._system.close_listers()
+                for link in self.awaited:
+                    self._reconnect_link(self._system, link)
 
     def has_no_input(self) -> bool:
         """Return True if it is certain that no input is connected at the moment."""
@@ -222,6 +258,15 @@ class Ports:
         if self._system:
             self._system.close()
             self._system = None
+
+
+def _relinked(links: list[AnyLink], wanted: dict[str, AnyLink]) -> list[AnyLink]:
+    """Keep the virtual port and the links that are still wanted, close the others, and add the new ones."""
+    kept = {link.wanted: link for link in links if link.wanted is None or link.wanted in wanted}
+    for link in links:
+        if link not in kept.values():
+            link.close()
+    return [*kept.values(), *(link for name, link in wanted.items() if name not in kept)]
 
 
 def _wanted(system: System, own_name: str, names: Sequence[str]) -> Sequence[str | None]:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from bridge.live.audio.level_meter import LevelMeter
+from bridge.live.audio.level_meter import InputLevel, LevelMeter
 from bridge.score.read import read_score
 from synth.effects.attacks import nearest_attack
 from synth.files.disk_buffer import DiskBuffer
@@ -131,9 +131,10 @@ def test_an_unknown_device_lists_the_known_ones(start):
 def test_the_meter_shows_the_level_and_warns_once():
     screen, said = io.StringIO(), []
     screen.isatty = lambda: True
-    meter = LevelMeter(10, said.append, lambda: "bar 3", screen)
+    level = InputLevel(10)
+    meter = LevelMeter(level, said.append, lambda: "bar 3", screen)
     for samples in (np.zeros(60), np.zeros(1), np.full(1, 0.1), np.ones(1), np.ones(1)):
-        meter.measure(samples)
+        level.measure(samples)
         meter.show()
     assert f"[{'#' * 20:30}] -20 dB  bar 3" in screen.getvalue()
     assert [message.split(";")[0][-10:] for message in said] == [" is silent", "overloaded"]

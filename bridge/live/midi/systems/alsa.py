@@ -7,6 +7,7 @@ delivers each event once.
 
 import ctypes
 import os
+import re
 from ctypes import byref, c_long, c_ubyte, c_uint, c_void_p
 from functools import cache, partial
 from itertools import count
@@ -48,6 +49,10 @@ class Alsa(System):
         super().__init__(binding)
         self._sequencer = _open_sequencer(CLIENT_NAME)
         self._query = ctypes.create_string_buffer(_libasound().snd_seq_query_subscribe_sizeof())
+
+    def device_name(self, name: str) -> str:
+        """RtMidi ends each name with the client's and the port's number, and the first is given out anew."""
+        return re.sub(r" \d+:\d+$", "", name)
 
     def open_input(self, name: str, source: str | None, system_messages: bool) -> InputPort:
         before = self.names(False)

@@ -47,6 +47,10 @@ class System:
         """Return the part of a port's name that stays the same while other ports come and go."""
         return name
 
+    def device_name(self, name: str) -> str:
+        """Return the part of a port's name that also stays the same when its device is plugged in again."""
+        return self.lasting_name(name)
+
     def refusal(self, error: PortError) -> str:
         """Say why a port that is listed did not open, as the end of a sentence that starts with its name."""
         return f"cannot be opened ({error})"
@@ -63,6 +67,10 @@ class System:
         return self._open(name, destination, False)
 
     def close(self) -> None:
+        self.close_listers()
+
+    def close_listers(self) -> None:
+        """Close the clients that `names` has made. It makes them again if they are needed."""
         while self._listers:
             self._listers.popitem()[1].close()
 

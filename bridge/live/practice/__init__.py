@@ -1,0 +1,1 @@
+"""Record live takes, and play them back."""
