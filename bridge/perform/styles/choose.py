@@ -1,7 +1,7 @@
 """Find a style by name or path, and apply it to a score at the requested strength."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,28 +22,37 @@ from bridge.perform.styles.by_movement import express_by_movement
 from bridge.perform.styles.literal import literal
 from bridge.perform.styles.own_velocities import enforce_stated_velocities
 from bridge.perform.styles.rules import rules
-from bridge.perform.styles.style_file import load_style, svm_hmm_style
+from bridge.perform.styles.style_file import Style, load_style, svm_hmm_style
 from bridge.score.model import Score
 
-Style = Callable[[Score, Interpretation], Expression]
+
+@dataclass(frozen=True)
+class ChosenStyle:
+    """A style, and what the steps after it may add to its playing."""
+
+    play: Style
+    interprets: bool = True  # if not, nothing is added: no balance, groove, swing by tempo or shaped swells
+    own_tempo: bool = False  # if so, it keeps the tempo of the player it learned from, even for an orchestra
+
+
+_SHIPPED: dict[str, Callable[[], ChosenStyle]] = {
+    "concert": lambda: ChosenStyle(shipped()),
+    "rules": lambda: ChosenStyle(rules),
+    "svm-hmm": lambda: ChosenStyle(svm_hmm_style(), own_tempo=True),
+    "literal": lambda: ChosenStyle(lambda score, _: literal(score), interprets=False),
+}
 DEFAULT_STYLE = "concert"
-STYLE_NAMES = ("concert", "rules", "svm-hmm", "literal")
+STYLE_NAMES = tuple(_SHIPPED)
 FULL_AMOUNT = Amount()
 
 
-def find_style(name: str | None) -> Style:
+def find_style(name: str | None) -> ChosenStyle:
     """Return a shipped style by its name, or a trained style by its path. None gives the default style."""
     name = name or DEFAULT_STYLE
-    if name == "literal":
-        return lambda score, _: literal(score)
-    if name == "rules":
-        return rules
-    if name == "concert":
-        return shipped()
-    if name == "svm-hmm":
-        return svm_hmm_style()
+    if name in _SHIPPED:
+        return _SHIPPED[name]()
     if Path(name).is_file():
-        return load_style(Path(name))
+        return ChosenStyle(load_style(Path(name)), own_tempo=True)
     raise EspressivoError(
         f"there is no such style file, and the shipped styles are {', '.join(STYLE_NAMES)}", Path(name)
     )
@@ -57,18 +66,7 @@ def express(
     steady: bool = False,
 ) -> Expression:
     """Apply a style to a score, and scale the result by `amount`. `steady` keeps the pulse as a drum kit does."""
-    chosen = find_style(style)
-    if not len(score.notes) or style == "literal":
-        return literal(score)
-    own_tempo = (style or DEFAULT_STYLE) not in ("concert", "rules")  # the others play as their own teachers did
-
-    def played(movement: Score, own: Interpretation) -> Expression:
-        return for_players(movement, own, chosen(movement, own), own_tempo)
-
-    expression = express_by_movement(score, interpretation, played)
-    expression = with_groove(score, expression, steady)
-    expression = replace(expression, velocity=enforce_stated_velocities(score, expression.velocity))
-    return expression if amount == FULL_AMOUNT else _scaled(literal(score), expression, amount)
+    return _expression(score, interpretation, find_style(style), amount, steady)
 
 
 def perform(
@@ -80,12 +78,28 @@ def perform(
     tempo: ChosenTempo | None = None,
 ) -> Performance:
     """Apply a style to a score, and return the timed performance. `tempo` is the user's own, if any."""
-    scale = swell_scale(0 if style == "literal" else amount.dynamics)
-    score = with_swing_for_tempo(score, 0 if style == "literal" else amount.tempo)
-    expression = express(score, interpretation, style, amount, steady)
+    chosen = find_style(style)
+    scale = swell_scale(amount.dynamics * chosen.interprets)
+    score = with_swing_for_tempo(score, amount.tempo * chosen.interprets)
+    expression = _expression(score, interpretation, chosen, amount, steady)
     if tempo:
         score, expression = at_tempo(score, expression, tempo)
     return realise(score, expression, scale)
+
+
+def _expression(
+    score: Score, interpretation: Interpretation, style: ChosenStyle, amount: Amount, steady: bool
+) -> Expression:
+    if not len(score.notes) or not style.interprets:
+        return literal(score)
+
+    def played(movement: Score, own: Interpretation) -> Expression:
+        return for_players(movement, own, style.play(movement, own), style.own_tempo)
+
+    expression = express_by_movement(score, interpretation, played)
+    expression = with_groove(score, expression, steady)
+    expression = replace(expression, velocity=enforce_stated_velocities(score, expression.velocity))
+    return expression if amount == FULL_AMOUNT else _scaled(literal(score), expression, amount)
 
 
 def _scaled(plain: Expression, styled: Expression, amount: Amount) -> Expression:

@@ -155,7 +155,7 @@ def _check(examples: list["TrainingExample"], learner: str, settings: dict[str, 
         return
     _say(f"Error on {description} held aside (and correlation):")
     _say(" " * 18 + "".join(f"{side:>16}" for side in ASPECTS))
-    for name, style in (("your style", own), (f"shipped {learner}", find_style(learner))):
+    for name, style in (("your style", own), (f"shipped {learner}", find_style(learner).play)):
         scores = validation_scores(style, held_out)
         errors = (f"{scores.error[0]:.1f}", *(f"{each:.0%}" for each in scores.error[1:]))
         cells = ["-" if math.isnan(r) else f"{e} ({r:.2f})" for e, r in zip(errors, scores.correlation, strict=True)]
