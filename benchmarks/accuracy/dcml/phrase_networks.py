@@ -1,6 +1,6 @@
 """Cross-validate the phrase networks on the DCML corpora, holding out whole collections, or rebuild them.
 
-    python -m benchmarks.accuracy.dcml.phrase_networks [CORPUS] [--every 3] [--write]
+    python -m benchmarks.accuracy.dcml.phrase_networks [CORPUS] [--every 3] [--write [FILE]]
 
 Both need PyTorch: `pip install ".[train]"`.
 """
@@ -17,7 +17,7 @@ from benchmarks.accuracy.phrases import PhrasedPiece, marked_starts, report
 from bridge.common.columns import Floats
 from bridge.interpret.interpret import phrase_evidence
 from bridge.interpret.phrases.boundaries import fitted_weights
-from bridge.interpret.phrases.network import Networks, learned_starts, suits_networks, write_networks
+from bridge.interpret.phrases.network import NETWORKS, Networks, learned_starts, suits_networks, write_networks
 from bridge.interpret.phrases.onset_features import Candidates, find_candidates
 from bridge.interpret.phrases.structure import PhraseEvidence
 from bridge.interpret.phrases.training import train
@@ -75,11 +75,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("corpus", nargs="?", type=Path, default=Path("../shared/corpus"))
     parser.add_argument("--every", type=int, default=1, help="use every Nth piece")
-    parser.add_argument("--write", action="store_true", help="rebuild the shipped networks")
+    parser.add_argument("--write", nargs="?", type=Path, const=NETWORKS, help="rebuild the shipped networks")
     arguments = parser.parse_args()
     pieces = list(read_pieces(sorted((arguments.corpus / "phrases" / "train").iterdir())[:: arguments.every]))
     if arguments.write:
-        write_networks(trained(pieces, SHIPPED_NETWORKS))
+        write_networks(trained(pieces, SHIPPED_NETWORKS), arguments.write)
     else:
         cross_validate(pieces)
 

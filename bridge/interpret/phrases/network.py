@@ -79,12 +79,12 @@ def neighbouring_lines(count: int) -> Ints:
     return np.where((lines >= 0) & (lines < count), lines, count)
 
 
-def write_networks(networks: Networks) -> None:
-    """Replace the shipped networks."""
+def write_networks(networks: Networks, path: Path) -> None:
+    """Write networks in the form of the shipped ones."""
     content = io.BytesIO()
     arrays: dict[str, Any] = {"version": VERSION, "names": networks.names, **networks.arrays}
     np.savez_compressed(content, **arrays)
-    write_atomically(NETWORKS, content.getvalue())
+    write_atomically(path, content.getvalue())
 
 
 @cache
