@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bridge.common.errors import EspressivoError
+from bridge.live.practice import Rounds, rounds_from
 from bridge.perform.model import Performance
 from bridge.render.settings.options import Options
 
@@ -33,7 +34,7 @@ class DaemonPlayer:
         self._thread = ThreadPoolExecutor(1, "player")
         self._lock = threading.Lock()
         self._playback: Playback | None = None
-        self._performance: Performance | None = None
+        self._rounds: Rounds | None = None
         self.stop_count = 0  # lets a caller detect a stop that arrived while it was preparing a performance
 
     @property
@@ -47,11 +48,11 @@ class DaemonPlayer:
     @property
     def position(self) -> PlaybackPosition | None:
         """The current playback position, or None if nothing is playing."""
-        performance = self._performance
-        if performance is None or not self.playback.playing:
+        rounds = self._rounds
+        if rounds is None or not self.playback.playing:
             return None
         time_s = self.playback.position_s
-        score, quarter = performance.score, float(performance.tempo.quarters_at(time_s))
+        score, quarter = rounds.first.score, rounds.quarter_at(time_s)
         bar = score.bars[int(score.bars_at(quarter))]
         return PlaybackPosition(score.path, time_s, quarter, bar.measure, quarter - bar.quarter)
 
@@ -84,18 +85,16 @@ class DaemonPlayer:
         self._stop()
 
     def _play(self, performance: Performance, options: Options, quarter: float) -> None:
-        from bridge.live.audio.playback import performance_source
+        from bridge.live.audio.playback import rounds_source
 
-        # A grace note or a spread chord may start before its bar line.
-        notes, from_s = performance.notes, float(performance.tempo.seconds_at(quarter))
-        from_s = max(float(notes.onset_s[notes.quarter >= quarter].min(initial=from_s)), 0.0)
-        self.playback.play(performance_source(performance, options), from_s)
-        self._performance = performance
+        rounds = rounds_from(performance, options, quarter)
+        self.playback.play(rounds_source(rounds, options), rounds.from_s)
+        self._rounds = rounds
 
     def _stop(self) -> None:
         if self._playback:
             self._playback.stop()
-        self._performance = None
+        self._rounds = None
 
 
 def _warm_up(options: Options) -> None:

@@ -129,10 +129,12 @@ def render(
         from bridge.render.outputs.plot import write_plot
 
         write_plot(output("plot.png"), interpretation, performance.whole)
-    if options.audio:
+    if options.audio or options.practice_tracks:
         from bridge.render.outputs.audio import write_audio
 
-        files += write_audio(performance, output(f"expressive.{options.audio_format}"), options)
+        files += write_audio(
+            performance, out_folder / f"{name or path.stem}.expressive.{options.audio_format}", options
+        )
     first_bar = performance.score.bars[int(performance.score.bars_at(performance.stretch.quarter))]
     silent = () if len(performance.notes) else (f"bar {first_bar.number}: {why_silent(performance)}",)
     files.sort(key=lambda file: file.suffix == ".mscz")  # last, so that the others have one order for every score

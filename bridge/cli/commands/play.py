@@ -20,7 +20,7 @@ from bridge.cli.shared import performed
 from bridge.common.errors import EspressivoError
 
 if TYPE_CHECKING:
-    from bridge.perform.model import Performance
+    from bridge.live.practice import Rounds
     from bridge.render.settings.options import Options
 
 
@@ -44,39 +44,42 @@ def command(
 
     Nothing is written. Flags take precedence over the settings in espressivo.toml.
     """
-    from bridge.live.audio.playback import bar_start_s
+    from bridge.live.practice import rounds_from
+    from bridge.render.practice import chosen_bars, why_silent
 
     if port is not None and device is not None:
         raise click.UsageError("give either --to (MIDI) or --device (sound), not both")
     performance, options = performed(score, flags)
-    from_s = 0.0 if from_bar is None else bar_start_s(performance, from_bar)
+    first_bar = performance.score.bars[chosen_bars(performance.score, options, from_bar).start]
+    rounds = rounds_from(performance, options, first_bar.quarter)
     if not len(performance.notes):
-        raise EspressivoError("the score has no notes to play", score)
+        raise EspressivoError(why_silent(performance), score)
     if port is None:
-        _to_speakers(performance, options, from_s, device)
+        _to_speakers(rounds, options, device)
     else:
-        _to_port(performance, options, from_s, port, midi_system)
+        _to_port(rounds, options, port, midi_system)
 
 
-def _announce(performance: "Performance", from_s: float) -> None:
-    minutes, seconds = divmod(round(performance.duration_s - from_s), 60)
-    click.echo(f"Playing {performance.score.path.name} ({minutes}:{seconds:02}). Ctrl-C stops.", err=True)
+def _announce(rounds: "Rounds") -> None:
+    minutes, seconds = divmod(
+        round(rounds.period_s if rounds.repeated else rounds.first.duration_s - rounds.from_s), 60
+    )
+    length = f"{minutes}:{seconds:02}" + ", in a loop" * bool(rounds.repeated)
+    click.echo(f"Playing {rounds.first.score.path.name} ({length}). Ctrl-C stops.", err=True)
 
 
-def _to_speakers(performance: "Performance", options: "Options", from_s: float, device: str | None) -> None:
-    from bridge.live.audio.playback import performance_source, play_until_stopped
+def _to_speakers(rounds: "Rounds", options: "Options", device: str | None) -> None:
+    from bridge.live.audio.playback import play_until_stopped, rounds_source
 
-    source = performance_source(performance, options)
-    play_until_stopped(source, from_s, device, lambda: _announce(performance, from_s))
+    play_until_stopped(rounds_source(rounds, options), rounds.from_s, device, lambda: _announce(rounds))
 
 
-def _to_port(performance: "Performance", options: "Options", from_s: float, port: str, system: str | None) -> None:
+def _to_port(rounds: "Rounds", options: "Options", port: str, system: str | None) -> None:
     from bridge.live.loop import Loop
-    from bridge.live.midi.playback import EventPlayer
+    from bridge.live.midi.playback import rounds_player
     from bridge.live.midi.ports import Ports
-    from bridge.perform.midi_export.export import midi_events
 
-    player = EventPlayer(midi_events(performance, options.expression_cc, options.mpe), from_s)
+    player = rounds_player(rounds, options)
     with Ports("Espressivo Play", destinations=[port], receives=False, system=system) as ports:
-        _announce(performance, from_s)
+        _announce(rounds)
         Loop(player, ports).run(until=lambda: player.finished)

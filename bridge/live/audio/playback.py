@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 
 from bridge.live.audio.devices import Device
+from bridge.live.audio.rounds import round_blocks
 from bridge.live.audio.speakers import POLL_S, Speakers
+from bridge.live.practice import Rounds
 from bridge.live.stop_signals import stop_requests
-from bridge.perform.model import Performance
-from bridge.render.outputs.audio import audio_blocks, soundfont_in_use
+from bridge.render.outputs.audio import soundfont_in_use
 from bridge.render.settings.options import Options
 from synth.audio import RATE, Block, silence, smoothstep
 from synth.files.read import resampled
@@ -27,18 +28,10 @@ Source = Callable[[float], Iterator[Block]]  # takes a start time in seconds; yi
 _FADE_IN = smoothstep(np.arange(STEP_FRAMES, dtype=np.float32) / STEP_FRAMES)[:, None]
 
 
-def performance_source(performance: Performance, options: Options) -> Source:
-    """Return a source that renders this performance."""
+def rounds_source(rounds: Rounds, options: Options) -> Source:
+    """Return a source that renders a performance, or a loop."""
     soundfont_in_use(options)  # refuse a bad SoundFont now, rather than later in the rendering thread
-    return partial(audio_blocks, performance, options)
-
-
-def bar_start_s(performance: Performance, number: int | str) -> float:
-    """Return the time at which a bar is first played, including any of its notes that come before the beat."""
-    bar, notes = performance.score.find_bar(number), performance.notes
-    written = np.append(performance.score.notes.quarter, -1)[notes.note]
-    beat_s = float(performance.tempo.seconds_at(bar.quarter))
-    return float(notes.onset_s[written >= bar.quarter].min(initial=beat_s))
+    return partial(round_blocks, rounds, options)
 
 
 class _SourceBuffer:

@@ -2,11 +2,16 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import count
 
+from bridge.live.practice import Rounds
 from bridge.midi.active_notes import ActiveNotes, is_note_off, is_note_on
-from bridge.midi.codes import BEND, CONTROL, DRUM_CHANNEL, EXPRESSION, PARAMETER_CONTROLLERS
+from bridge.midi.codes import BEND, CONTROL, DRUM_CHANNEL, EXPRESSION, PARAMETER_CONTROLLERS, PROGRAM
 from bridge.midi.events import Event
+from bridge.perform.midi_export.export import midi_events
+from bridge.perform.model import Performance
+from bridge.render.settings.options import Options
 
 LEAD_IN_S = 0.2  # the pause after the program changes, for the receiver to load its instruments
 MIN_REMAINING_S = 0.15  # a note held over the start time is played only if it lasts this much longer
@@ -44,16 +49,50 @@ def _key(data: bytes) -> tuple[int, int]:
     return data[0] & 0x0F, data[1]
 
 
-class EventPlayer:
-    """A `LiveProcessor` that plays a list of events and ignores its input. Its clock starts at the first `advance`."""
+def looped(
+    first: Sequence[Event], repeated: Sequence[Event], second_round_s: float, period_s: float
+) -> Iterator[list[Event]]:
+    """Yield the events of each round of a loop, without end. Each releases its notes before the next starts."""
+    opening_s = repeated[0].time_s
+    played, cycle = _until(first, second_round_s + opening_s), _until(repeated, period_s + opening_s)
+    yield played
+    programs = {data[0]: data for _, data in played if data[0] & 0xF0 == PROGRAM}
+    for index in count():
+        events = []
+        for time_s, data in cycle:
+            if data[0] & 0xF0 == PROGRAM:
+                if programs.get(data[0]) == data:  # some samplers fall silent while they load a program again
+                    continue
+                programs[data[0]] = data
+            events.append(Event(second_round_s + index * period_s + time_s, data))
+        yield events
 
-    def __init__(self, events: Sequence[Event], from_s: float = 0.0) -> None:
+
+def _until(events: Sequence[Event], end_s: float) -> list[Event]:
+    """Return the events before `end_s`, then the releases of the notes and pedals that they leave down."""
+    kept, sounding = [event for event in events if event.time_s < end_s - 1e-6], ActiveNotes()
+    for event in kept:
+        sounding.track(event.data)
+    return kept + [Event(end_s, data) for data in sounding.release()]
+
+
+class EventPlayer:
+    """A `LiveProcessor` that plays a list of events and ignores its input. Its clock starts at the first `advance`.
+
+    It then plays each list in `later`, whose times count from the same start as those of `events`.
+    """
+
+    def __init__(
+        self, events: Sequence[Event], from_s: float = 0.0, later: Iterator[list[Event]] | None = None
+    ) -> None:
         state, rest = chase_events(events, from_s)
         opening = next((index for index, event in enumerate(rest) if is_note_on(event.data)), 0)
         self._pending = deque(Event(0.0, data) for data in state)
         for index, (time_s, data) in enumerate(rest):
             early = index < opening and time_s <= from_s
             self._pending.append(Event(0.0 if early else LEAD_IN_S + max(time_s - from_s, 0), data))
+        self._later, self._shift_s = later or iter(()), LEAD_IN_S - from_s
+        self._refill()
         self._origin_s: float | None = None
         self._sounding = ActiveNotes()
         self._resets: dict[bytes, None] = {}  # an ordered set of messages that reset pitch bend and expression
@@ -79,9 +118,26 @@ class EventPlayer:
             elif data[0] & 0xF0 == CONTROL and data[1] == EXPRESSION:
                 self._resets[bytes((data[0], EXPRESSION, 127))] = None
             due.append(Event(now_s, data))
+            self._refill()
         return due
+
+    def _refill(self) -> None:
+        if not self._pending:
+            self._pending.extend(Event(time_s + self._shift_s, data) for time_s, data in next(self._later, ()))
 
     def release(self, now_s: float) -> list[Event]:
         endings, self._resets = [*self._sounding.release(), *self._resets], {}
         self._pending.clear()
         return [Event(now_s, data) for data in endings]
+
+
+def rounds_player(rounds: Rounds, options: Options) -> EventPlayer:
+    """Return a player for a performance, or for a loop."""
+
+    def events_of(performance: Performance) -> list[Event]:
+        return midi_events(performance, options.expression_cc, options.mpe)
+
+    if rounds.repeated is None:
+        return EventPlayer(events_of(rounds.first), rounds.from_s)
+    each_round = looped(events_of(rounds.first), events_of(rounds.repeated), rounds.second_round_s, rounds.period_s)
+    return EventPlayer(next(each_round), rounds.from_s, each_round)

@@ -35,6 +35,8 @@ def struck_velocities(performance: Performance) -> Ints:
 
 def resting_level(performance: Performance, velocity: Ints) -> int:
     """Return the CC11 value at which a note plays at its own velocity. It is low enough to leave room for swells."""
+    if performance.uncut:
+        performance, velocity = performance.uncut, struck_velocities(performance.uncut)
     swell = (127 * _peak_intensities(performance) / np.maximum(velocity, 1)).max(initial=1)
     return int(np.clip(127 / swell, LOWEST_RESTING_LEVEL, 127))
 

@@ -117,7 +117,7 @@ def _render(job: Job, on_midi: OnMidi | None) -> Outcome:
 
 def _fingerprint(job: Job) -> str:
     soundfont = None
-    if job.options.audio:
+    if job.options.audio or job.options.practice_tracks:
         from bridge.render.outputs.audio import soundfont_in_use
 
         with suppress(EspressivoError):  # the render reports a bad font, after writing the MIDI file

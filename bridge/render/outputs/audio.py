@@ -12,6 +12,7 @@ from bridge.common.errors import synth_errors
 from bridge.common.files import atomic
 from bridge.perform.curves.instrument_profiles import is_theremin
 from bridge.perform.model import Performance
+from bridge.render.outputs.practice_tracks import practice_mixes
 from bridge.render.settings.options import Options
 from bridge.score.model import Family
 from synth import mix, pedals
@@ -42,16 +43,23 @@ def audio_blocks(performance: Performance, options: Options, from_s: float = 0.0
     tracks = tracks_of(performance)
     with synth_errors():
         font = soundfont_in_use(options)
-        yield from mix.sound_blocks(tracks, font, performance.duration_s, from_s, mix.level_for(tracks))
+        yield from mix.sound_blocks(tracks, font, performance.duration_s, from_s, _gain(performance, tracks))
 
 
 def write_audio(performance: Performance, path: Path, options: Options) -> list[Path]:
-    """Write the mix to `path`, in the format of its suffix, and any stems beside it."""
-    labels = part_labels(performance) if options.stems else {}
+    """Write the mix to `path`, in the format of its suffix, and any stems and practice tracks beside it.
+
+    With `practice_tracks` and without `audio`, only the practice tracks are written.
+    """
+    labels = part_labels(performance) if options.stems or options.practice_tracks else {}
     groups = [instruments_of(performance, part) for part in labels] or [list(range(len(performance.instruments)))]
-    files = {path: np.ones(len(groups))}
-    for label, alone in zip(labels.values(), np.eye(len(labels)), strict=True):
-        files[path.with_name(f"{path.stem}.{label}{path.suffix}")] = alone
+    files = {}
+    if options.audio or not options.practice_tracks:
+        files[path] = np.ones(len(groups))
+        for label, alone in zip(labels.values(), np.eye(len(labels)), strict=True) if options.stems else ():
+            files[path.with_name(f"{path.stem}.{label}{path.suffix}")] = alone
+    for name, amplitudes in practice_mixes(performance, labels).items() if options.practice_tracks else ():
+        files[path.with_name(f"{path.stem.removesuffix('.expressive')}.{name}{path.suffix}")] = amplitudes
     write_mixes(performance, options, groups, files)
     return list(files)
 
@@ -65,7 +73,7 @@ def write_mixes(
     group, where 1 is its level in the usual mix.
     """
     tracks, paths = tracks_of(performance), list(files)
-    grouped, gain = [[tracks[index] for index in group] for group in groups], mix.level_for(tracks)
+    grouped, gain = [[tracks[index] for index in group] for group in groups], _gain(performance, tracks)
     for at in range(0, len(paths), FILES_AT_ONCE):
         batch = paths[at : at + FILES_AT_ONCE]
         with synth_errors(), ExitStack() as stack:
@@ -78,6 +86,11 @@ def write_mixes(
             for blocks in until_cancelled(mixes):
                 for write, block in zip(writers, blocks, strict=True):
                     write(block)
+
+
+def _gain(performance: Performance, tracks: Sequence[Track]) -> float:
+    """Return the gain that suits the whole performance, so that leaving out parts or bars makes nothing louder."""
+    return mix.level_for(tracks_of(performance.uncut) if performance.uncut else tracks)
 
 
 def part_labels(performance: Performance) -> dict[int, str]:

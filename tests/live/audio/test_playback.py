@@ -10,8 +10,8 @@ import time
 import numpy as np
 import pytest
 
-from bridge.live.audio.playback import bar_start_s
 from bridge.live.midi.playback import LEAD_IN_S, EventPlayer
+from bridge.live.practice import start_s
 from bridge.midi.active_notes import ActiveNotes, is_note_on
 from bridge.perform.midi_export.export import midi_events
 from bridge.render.pipeline import prepare
@@ -79,8 +79,11 @@ def play_until(player, until_s=np.inf):
 
 def test_a_bar_starts_with_its_grace_notes(score):
     performance = prepare(score, Options(literal=True)).performance
-    assert bar_start_s(performance, 2) == pytest.approx(1)
-    assert bar_start_s(performance, "3") == performance.notes.onset_s[performance.notes.pitch == 57][0]
+    assert start_s(performance, performance.score.find_bar(2).quarter) == pytest.approx(1)
+    assert (
+        start_s(performance, performance.score.find_bar(3).quarter)
+        == performance.notes.onset_s[performance.notes.pitch == 57][0]
+    )
 
 
 def test_a_start_in_mid_piece_chases_programs_bends_pedal_and_held_notes(score):
