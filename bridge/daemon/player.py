@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bridge.common.errors import EspressivoError
-from bridge.live.practice import Rounds, rounds_from
+from bridge.live.practice.rounds import Rounds, rounds_from
 from bridge.perform.model import Performance
 from bridge.render.settings.options import Options
 

@@ -20,7 +20,7 @@ from bridge.cli.shared import performed
 from bridge.common.errors import EspressivoError
 
 if TYPE_CHECKING:
-    from bridge.live.practice import Rounds
+    from bridge.live.practice.rounds import Rounds
     from bridge.render.settings.options import Options
 
 
@@ -44,7 +44,7 @@ def command(
 
     Nothing is written. Flags take precedence over the settings in espressivo.toml.
     """
-    from bridge.live.practice import rounds_from
+    from bridge.live.practice.rounds import rounds_from
     from bridge.render.practice import chosen_bars, why_silent
 
     if port is not None and device is not None:

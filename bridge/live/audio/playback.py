@@ -11,7 +11,7 @@ import numpy as np
 from bridge.live.audio.devices import Device
 from bridge.live.audio.rounds import round_blocks
 from bridge.live.audio.speakers import POLL_S, Speakers
-from bridge.live.practice import Rounds
+from bridge.live.practice.rounds import Rounds
 from bridge.live.stop_signals import stop_requests
 from bridge.render.outputs.audio import soundfont_in_use
 from bridge.render.settings.options import Options

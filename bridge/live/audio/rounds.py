@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from bridge.live.practice import Rounds
+from bridge.live.practice.rounds import Rounds
 from bridge.perform.model import Performance
 from bridge.render.outputs.audio import audio_blocks
 from bridge.render.settings.options import Options

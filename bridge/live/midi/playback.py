@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import count
 
-from bridge.live.practice import Rounds
+from bridge.live.practice.rounds import Rounds
 from bridge.midi.active_notes import ActiveNotes, is_note_off, is_note_on
 from bridge.midi.codes import BEND, CONTROL, DRUM_CHANNEL, EXPRESSION, PARAMETER_CONTROLLERS, PROGRAM
 from bridge.midi.events import Event

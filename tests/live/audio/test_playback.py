@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from bridge.live.midi.playback import LEAD_IN_S, EventPlayer
-from bridge.live.practice import start_s
+from bridge.live.practice.rounds import start_s
 from bridge.midi.active_notes import ActiveNotes, is_note_on
 from bridge.perform.midi_export.export import midi_events
 from bridge.render.pipeline import prepare

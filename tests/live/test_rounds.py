@@ -9,7 +9,7 @@ import pytest
 from bridge.common.errors import EspressivoError
 from bridge.live.audio.rounds import round_blocks
 from bridge.live.midi.playback import LEAD_IN_S, rounds_player
-from bridge.live.practice import rounds_from
+from bridge.live.practice.rounds import rounds_from
 from bridge.midi.active_notes import ActiveNotes, is_note_on
 from bridge.render.pipeline import prepare
 from bridge.render.practice import as_practised
