@@ -103,7 +103,8 @@ practice_flags = combine_flags(
     option_flag("click", "Add a click that follows the rubato."),
 )
 loop_flag = option_flag("loop", "Go round until stopped.")
-sound_flags = combine_flags(soundfont_flag, option_flag("theremin", "Give the tune to the theremin."))
+room_flag = option_flag("room", "Where they play (default: auto, a hall for an orchestra or a choir).")
+sound_flags = combine_flags(soundfont_flag, room_flag, option_flag("theremin", "Give the tune to the theremin."))
 midi_flags = combine_flags(
     option_flag("expression_cc", "The MIDI controller for swells within notes."),
     option_flag("mpe", "Write MPE: a channel for each note."),

@@ -20,7 +20,7 @@ from bridge.daemon.watch.watcher import Watcher
 from bridge.interpret.model import Interpretation
 from bridge.perform.model import Performance
 from bridge.render.pipeline import prepare
-from bridge.render.settings.file import SETTINGS_FILE, options_for
+from bridge.render.settings.file import SETTINGS_FILE, options_for, overridden
 from bridge.render.settings.options import Options
 from bridge.render.workers.pool import Pool, cores
 
@@ -94,7 +94,7 @@ class Daemon:
     def options(self, score: Path, flags: Mapping[str, Any] | None = None) -> Options:
         """Return a score's options. `flags` override the daemon's flags, which override the score's settings."""
         chosen = {name: value for name, value in (flags or {}).items() if value is not None}
-        return options_for(score, {**self.flags, **({"literal": False} if "style" in chosen else {}), **chosen})
+        return options_for(score, overridden(self.flags, chosen))
 
     def general_options(self) -> Options:
         """Return the options that apply to no one score: the first folder's settings plus the daemon's flags."""

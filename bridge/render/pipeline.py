@@ -22,6 +22,7 @@ from bridge.perform.styles.choose import DEFAULT_STYLE, STYLE_NAMES, perform
 from bridge.perform.styles.style_file import is_concert_style_file
 from bridge.render.outputs.annotate import annotated_score
 from bridge.render.outputs.annotate_musescore import annotated_mscz
+from bridge.render.parts.sounds import with_programs, with_sounds
 from bridge.render.practice import as_practised, chosen_tempo, why_silent
 from bridge.render.settings.options import Options
 from bridge.score.formats.musescore.read import MuseScoreDocument
@@ -82,14 +83,15 @@ def whole_performance(score: Score, interpretation: Interpretation, options: Opt
     amount = Amount(
         *(overall * own for own in (options.tempo_amount, options.dynamics_amount, options.articulation_amount))
     )
-    backing = choose_backing(score, options.backing)
+    backing = choose_backing(with_programs(score, options.parts), options.backing)
     style = options.style if overall else "literal"
     performance = perform(
         backing.score, interpretation, style, amount, any(backing.feels), chosen_tempo(score, options)
     )
     performance = with_silent_pauses(with_backing(performance, backing, amount))
     performance = morph_performance(performance, options.intention, options.space)
-    return transposed(shape(performance, interpretation, amount.dynamics, options.theremin), options.transpose)
+    performance = shape(performance, interpretation, amount.dynamics, options.theremin)
+    return transposed(with_sounds(performance, options.parts), options.transpose)
 
 
 def input_files(path: Path, options: Options) -> list[Path]:
@@ -112,7 +114,7 @@ def render(
     """
     rendition = prepare(path, options)
     interpretation, performance = rendition.interpretation, rendition.performance
-    files = []
+    files, warnings = [], rendition.score.warnings
 
     def output(suffix: str) -> Path:
         files.append(out_folder / f"{name or path.stem}.{suffix}")
@@ -130,12 +132,14 @@ def render(
 
         write_plot(output("plot.png"), interpretation, performance.whole)
     if options.audio or options.practice_tracks:
-        from bridge.render.outputs.audio import write_audio
+        from bridge.render.outputs.audio import soundfont_in_use, write_audio
+        from bridge.render.parts.sources import lacking_warnings
 
         files += write_audio(
             performance, out_folder / f"{name or path.stem}.expressive.{options.audio_format}", options
         )
+        warnings += tuple(lacking_warnings(performance, soundfont_in_use(options)))
     first_bar = performance.score.bars[int(performance.score.bars_at(performance.stretch.quarter))]
     silent = () if len(performance.notes) else (f"bar {first_bar.number}: {why_silent(performance)}",)
     files.sort(key=lambda file: file.suffix == ".mscz")  # last, so that the others have one order for every score
-    return Rendered(tuple(dict.fromkeys(files)), rendition.score.warnings + silent, str(interpretation.tree))
+    return Rendered(tuple(dict.fromkeys(files)), warnings + silent, str(interpretation.tree))

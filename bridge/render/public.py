@@ -11,6 +11,7 @@ from bridge.render import pipeline
 from bridge.render.library.batch import job_for, run_jobs
 from bridge.render.settings.file import options_for
 from bridge.render.settings.options import Options
+from bridge.render.settings.parts import for_one_score
 from bridge.render.settings.values import checked_values
 
 
@@ -58,6 +59,8 @@ def _options(score: Path, settings: dict[str, Any]) -> Options:
         flags = checked_values(given, Path.cwd() / "arguments")
     except EspressivoError as error:
         raise EspressivoError(error.cause, place=error.place) from None
+    if "parts" in flags:
+        flags["parts"] = for_one_score(flags["parts"])
     return options_for(score, flags)
 
 

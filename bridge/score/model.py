@@ -162,12 +162,14 @@ class Instrument:
     name: str
     program: int  # General MIDI, from 0
     family: Family
-    volume: float = 0.8  # 0 to 1
+    volume: float = 0.8  # on the scale of MIDI's channel volume, from 0 to 1; a level in the settings can exceed that
     pan: float = 0.0  # -1 (left) to 1
     sound: str = ""  # MusicXML's standard id, such as "wind.flutes.flute"; it stays the same under every technique
     section: bool = False  # several players or singers share the part
     technique: Technique = Technique.ORDINARY
     chosen_by: str = ""  # what in the file decided `sound`, such as "name"
+    depth: float = 0.0  # the seat, from 0 (the front of the stage) to 1
+    soundfont: str = ""  # the path of its own font or SFZ, or "builtin"
 
 
 @dataclass(frozen=True)

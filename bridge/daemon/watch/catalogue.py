@@ -21,6 +21,7 @@ from bridge.render.pipeline import input_files
 from bridge.render.settings.file import SETTINGS_FILE, Settings
 from bridge.render.settings.lint import settings_warnings
 from bridge.render.settings.options import Options
+from bridge.render.settings.parts import part_files
 from bridge.render.workers.pool import URGENT_CALLS
 
 _log = logging.getLogger(__name__)
@@ -142,6 +143,7 @@ class Catalogue:
             return _ScoreEntry(job, {score: size_and_date(score)}, error.args)
         named = [Path(value) for value in vars(job.options).values() if isinstance(value, str)]  # even if missing
         inputs = [score, *input_files(score, job.options), *filter(Path.is_absolute, named)]
+        inputs += part_files(job.options.parts)
         stamps = {path: size_and_date(path) for path in inputs}
         for path in inputs:
             if (path.parent != score.parent and not self._is_watched(path)) or (stamps[path] and path.is_symlink()):

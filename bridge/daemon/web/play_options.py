@@ -12,7 +12,8 @@ from bridge.daemon.web.services import services
 from bridge.daemon.web.values import Fields
 from bridge.morph.trajectory.model import UNITS, Trajectory, Waypoint
 from bridge.perform.styles.choose import STYLE_NAMES
-from bridge.render.settings.options import OPTION_SPECS, PRACTICE_FIELDS, ValueKind
+from bridge.render.settings.options import OPTION_SPECS, PRACTICE_FIELDS, ROOMS, ValueKind
+from bridge.render.settings.parts import PartSetting, checked_parts, for_one_score
 from bridge.render.settings.values import checked_plain_value
 
 MAX_WAYPOINTS = 10_000  # three a second for an hour
@@ -21,7 +22,11 @@ _NAME_OR_POINT = re.compile(r"[\w -]+|[-+\d. ]+,[-+\d. ]+")
 
 def chosen_flags(fields: Fields) -> dict[str, Any]:
     """Return the request's play options, keyed by the field names of `Options`. They override a score's settings."""
-    flags = {field: option_value(fields, field) for field in ("style", "literal", "amount", *PRACTICE_FIELDS)}
+    flags = {field: option_value(fields, field) for field in ("style", "literal", "amount", "room", *PRACTICE_FIELDS)}
+    if flags["room"] not in (None, *ROOMS):
+        abort(400, f"room must be one of {', '.join(ROOMS)}")
+    if "parts" in fields:
+        flags["parts"] = _levels_and_pans(fields.fields("parts"))
     if "trajectory" in fields:
         flags["intention"] = _held_file(trajectory_from(fields.fields("trajectory")))
     else:
@@ -64,6 +69,15 @@ def trajectory_from(fields: Fields) -> Trajectory:
 def release_trajectories(_error: BaseException | None) -> None:
     """Release the trajectory files that `chosen_flags` held. Flask calls this at the end of every request."""
     g.pop("held_trajectories", ExitStack()).close()
+
+
+def _levels_and_pans(parts: Fields) -> tuple[PartSetting, ...]:
+    if not all(isinstance(table, dict) and set(table) <= {"level", "pan"} for table in parts.values.values()):
+        abort(400, "parts must give each part an object with only a level and a pan")
+    try:
+        return for_one_score(checked_parts(parts.values, Path()))
+    except ValueError as error:
+        abort(400, f"parts: {error}")
 
 
 def _waypoint(row: Fields) -> Waypoint:

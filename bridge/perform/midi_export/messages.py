@@ -88,6 +88,8 @@ class _Writer:
         self.curve = curve_of_note(performance)
         self.velocity = curves.struck_velocities(performance)
         self.resting = curves.resting_level(performance, self.velocity) if expression_cc == EXPRESSION else 127
+        # A part that is raised beyond MIDI's range lowers the others instead.
+        self.full_volume = max([1.0, *(each.volume for each in performance.instruments)])
         self.end = clock(np.array([end_s(performance)]))
         self.programs = np.array([each.program for each in performance.instruments], int).clip(0, 127)
         # An hour of curves makes millions of messages, so every column but the time is stored in 16 bits.
@@ -121,7 +123,7 @@ class _Writer:
         notes = self.performance.notes
         instrument = self.performance.instruments[notes.instrument[channel.rows[0]]]
         self.add(channel, 0, PROGRAM, self.programs[notes.instrument[channel.rows[0]]])
-        self.add(channel, 0, CONTROL, VOLUME, min(max(round(127 * instrument.volume), 0), 127))
+        self.add(channel, 0, CONTROL, VOLUME, min(max(round(127 * instrument.volume / self.full_volume), 0), 127))
         self.add(channel, 0, CONTROL, PAN, min(max(round(64 + 64 * instrument.pan), 0), 127))
         self.add(channel, 0, CONTROL, EXPRESSION, self.resting)
         if channel.drums:

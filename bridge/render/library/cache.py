@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from bridge import __version__
 from bridge.common.files import write_atomically
@@ -43,12 +45,21 @@ def write_record(path: Path, record: CacheRecord) -> None:
     write_atomically(path, json.dumps({"version": VERSION, **asdict(record)}))
 
 
-def fingerprint(inputs: list[Path], options: Options, soundfont: Path | None = None) -> str:
-    """Return a hash of the inputs' contents, the options and Espressivo's version. Moving the project keeps it."""
-    chosen = {name: Path(value).name if isinstance(value, str) else value for name, value in asdict(options).items()}
-    contents = [(path.name, content) for path in inputs if path != soundfont and (content := _content_hash(path))]
-    sound = soundfont and (soundfont.name, size_and_date(soundfont))
-    return hashlib.sha256(ascii((__version__, chosen, contents, sound)).encode()).hexdigest()
+def fingerprint(inputs: list[Path], options: Options, sounds: Sequence[Path] = ()) -> str:
+    """Return a hash of the inputs' contents, the options and Espressivo's version. Moving the project keeps it.
+
+    `sounds` are fonts and samples, which are too large to read, and are compared by size and date.
+    """
+    chosen = _without_folders(asdict(options)) | {"parts": [_without_folders(asdict(each)) for each in options.parts]}
+    contents = [(path.name, content) for path in inputs if (content := _content_hash(path))]
+    stamps = [(path.name, size_and_date(path)) for path in sounds]
+    return hashlib.sha256(ascii((__version__, chosen, contents, stamps)).encode()).hexdigest()
+
+
+def _without_folders(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: Path(value).name if isinstance(value, str) and key != "name" else value for key, value in values.items()
+    }
 
 
 def size_and_date(path: Path) -> tuple[int, int] | None:

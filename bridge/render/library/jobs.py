@@ -116,13 +116,12 @@ def _render(job: Job, on_midi: OnMidi | None) -> Outcome:
 
 
 def _fingerprint(job: Job) -> str:
-    soundfont = None
+    sounds = []
     if job.options.audio or job.options.practice_tracks:
-        from bridge.render.outputs.audio import soundfont_in_use
+        from bridge.render.parts.sources import sound_files
 
-        with suppress(EspressivoError):  # the render reports a bad font, after writing the MIDI file
-            soundfont = soundfont_in_use(job.options)
-    return fingerprint([job.score, *pipeline.input_files(job.score, job.options)], job.options, soundfont)
+        sounds = sound_files(job.options)
+    return fingerprint([job.score, *pipeline.input_files(job.score, job.options)], job.options, sounds)
 
 
 def _existing(job: Job, record: CacheRecord) -> tuple[Path, ...]:

@@ -13,6 +13,7 @@ from bridge.common.files import atomic
 from bridge.perform.curves.instrument_profiles import is_theremin
 from bridge.perform.model import Performance
 from bridge.render.outputs.practice_tracks import practice_mixes
+from bridge.render.parts.sources import named_source, own_sources, room_for
 from bridge.render.settings.options import Options
 from bridge.score.model import Family
 from synth import mix, pedals
@@ -21,29 +22,21 @@ from synth.backends import sources
 from synth.files.write import block_writer
 from synth.track import Contour, Track
 
-BUILTIN = "builtin"
 STEM_NAME_LETTERS = 40  # file systems limit a name's length
 FILES_AT_ONCE = 128  # macOS lets a program open 256 files; more than this many take another pass of synthesis
 
 
 def soundfont_in_use(options: Options) -> Path | None:
     """Return the SoundFont that these options select, or None for the built-in instruments."""
-    if options.soundfont is None:
-        return sources.best_font()
-    if options.soundfont.lower() == BUILTIN:
-        return None
-    font = Path(options.soundfont).expanduser()
-    with synth_errors():
-        sources.check_source(font)
-    return font
+    return sources.best_font() if options.soundfont is None else named_source(options.soundfont)
 
 
 def audio_blocks(performance: Performance, options: Options, from_s: float = 0.0) -> Generator[Block]:
     """Yield stereo blocks at `synth.audio.RATE`, from any time to the end, in constant memory."""
     tracks = tracks_of(performance)
     with synth_errors():
-        font = soundfont_in_use(options)
-        yield from mix.sound_blocks(tracks, font, performance.duration_s, from_s, _gain(performance, tracks))
+        font, room = soundfont_in_use(options), room_for(options, performance)
+        yield from mix.sound_blocks(tracks, font, performance.duration_s, from_s, _gain(performance, tracks), room)
 
 
 def write_audio(performance: Performance, path: Path, options: Options) -> list[Path]:
@@ -82,8 +75,8 @@ def write_mixes(
                 stack.enter_context(block_writer(stack.enter_context(atomic(path)), path.suffix[1:].lower()))
                 for path in batch
             ]
-            mixes = stack.enter_context(closing(mix.several_mixes(grouped, gains, font, performance.duration_s)))
-            for blocks in until_cancelled(mixes):
+            mixes = mix.several_mixes(grouped, gains, font, performance.duration_s, room=room_for(options, performance))
+            for blocks in until_cancelled(stack.enter_context(closing(mixes))):
                 for write, block in zip(writers, blocks, strict=True):
                     write(block)
 
@@ -143,6 +136,8 @@ def _track(performance: Performance, index: int) -> Track:
         drums=instrument.family is Family.DRUMS,
         theremin=is_theremin(instrument),
         contours=contours,
+        depth=instrument.depth,
+        sources=own_sources(instrument),
     )
 
 

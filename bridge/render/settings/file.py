@@ -12,6 +12,7 @@ from bridge.common.errors import EspressivoError, refuse_newer
 from bridge.common.files import folded, read_text
 from bridge.common.limits import MAX_NESTING
 from bridge.render.settings.options import RENDER_FIELDS, Options
+from bridge.render.settings.parts import for_one_score
 from bridge.render.settings.values import checked_values
 
 SETTINGS_FILE = "espressivo.toml"
@@ -24,6 +25,7 @@ _HINTS = (
     (r'"[^"]*\\', "write a path with / in place of \\, or between single quotes"),
     (r"=\s*(True|False|TRUE|FALSE|yes|no|on|off)\b", "write true or false, in lower case"),
     (r"=\s*[^\s\d\"'\[{]", 'put text between quotes, as in "rules"'),
+    (r"^\s*\[(.*\.)?parts\.[^\"']", 'put the name between quotes, as in [parts."Violin I"]'),
     (r"^\s*\[scores\.[^\"']", 'put the name between quotes, as in [scores."My song.musicxml"]'),
     (r"^[^=\[]*$", "write each setting as name = value"),
 )
@@ -45,7 +47,7 @@ class SettingsFile:
         for written, values in self.entries.items():
             key = folded(written).replace("\\", "/").removeprefix("./").rstrip("/")
             if key in (str(relative), str(relative.with_suffix(""))):
-                by_name.append(values)
+                by_name.append({**values, "parts": for_one_score(values["parts"])} if "parts" in values else values)
             elif key in names or any(fnmatchcase(name, key) for name in names):
                 by_pattern.append(values)
         return by_pattern + by_name
@@ -84,10 +86,16 @@ class Settings:
         entries = [entry for file in files for entry in file.entries_for(folder / score.name)]
         values: dict[str, Any] = {}
         for layer in (*(file.general for file in files), *entries, self._flags):
-            if "style" in layer:  # naming a style cancels `literal` from an outer layer
-                values["literal"] = False
-            values.update(layer)
+            values = overridden(values, layer)
         return values
+
+
+def overridden(outer: Mapping[str, Any], inner: Mapping[str, Any]) -> dict[str, Any]:
+    """Return one layer of settings laid over another. The tables for parts add up, as they are merged key by key."""
+    values = {**outer, **({"literal": False} if "style" in inner else {}), **inner}
+    if "parts" in inner:
+        values["parts"] = (*outer.get("parts", ()), *inner["parts"])
+    return values
 
 
 def options_for(score: Path, flags: Mapping[str, Any] | None = None) -> Options:

@@ -6,6 +6,7 @@ from pathlib import Path
 from bridge.common.errors import EspressivoError
 from bridge.render.library.find_scores import folders_within, may_be_score
 from bridge.render.settings.file import SETTINGS_FILE, read_settings
+from bridge.render.settings.parts import part_files
 
 
 def settings_warnings(folder: Path) -> list[str]:
@@ -17,7 +18,8 @@ def settings_warnings(folder: Path) -> list[str]:
     warnings = [
         f"{file.path}, {field}: there is no file {value}"
         for table in (file.general, *file.entries.values())
-        for field, value in table.items()
+        for field, setting in table.items()
+        for value in (map(str, part_files(setting)) if field == "parts" else [setting])
         if isinstance(value, str) and Path(value).is_absolute() and not Path(value).is_file()
     ]
     inner = folders_within(folder) if file.entries else ()

@@ -8,8 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import Enum, auto
 
+from bridge.render.settings.parts import PartSetting
+
 AUDIO_FORMATS = ("wav", "flac", "ogg", "mp3")
 BACKINGS = ("auto", "swing", "shuffle", "rock", "pop", "funk", "bossa", "strings", "none")
+ROOMS = ("auto", "dry", "room", "hall")
 MAX_AMOUNT = 2.0
 MAX_SEMITONES = 36
 MAX_NAMES = 200  # in a list of parts
@@ -47,6 +50,8 @@ class Options:
     click: bool = False
     loop: bool = False  # for playing and accompanying; files hold one round
     practice_tracks: bool = False
+    parts: tuple[PartSetting, ...] = ()  # the tables of all layers of settings, the outermost first
+    room: str = "auto"  # one of `ROOMS`
 
 
 class ValueKind(Enum):
@@ -58,6 +63,7 @@ class ValueKind(Enum):
     TEXTS = auto()  # one text or a list of them; the flag may be repeated
     NAME_OR_FILE = auto()  # a path if it has a folder or an extension
     FILE = auto()  # a path, unless it is one of `OptionSpec.choices`
+    PARTS = auto()  # a table for each part or kind of instrument; it has no flag
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,8 @@ OPTION_SPECS = {
     "click": OptionSpec("click", ValueKind.SWITCH),
     "loop": OptionSpec("loop", ValueKind.SWITCH),
     "practice_tracks": OptionSpec("practice-tracks", ValueKind.SWITCH),
+    "parts": OptionSpec("parts", ValueKind.PARTS),
+    "room": OptionSpec("room", ValueKind.CHOICE, choices=ROOMS),
     "skip": OptionSpec("skip", ValueKind.SWITCH),
     "solo": OptionSpec("solo", ValueKind.TEXT),
     "lead": OptionSpec("lead", ValueKind.NUMBER, 1.0),

@@ -8,6 +8,7 @@ from typing import Any
 
 from bridge.common.errors import EspressivoError
 from bridge.render.settings.options import MAX_NAMES, OPTION_SPECS, OptionSpec, ValueKind
+from bridge.render.settings.parts import checked_parts
 
 MAX_TEXT_LETTERS = 200
 _FIELDS = {spec.name: field for field, spec in OPTION_SPECS.items()}
@@ -50,7 +51,7 @@ def _field(key: str, value: Any) -> str:
     if name == "audio-format":
         return "audio_format"
     if isinstance(value, dict):
-        raise ValueError('no such heading; a score\'s is written [scores."My song.musicxml"], with the quotes')
+        raise ValueError('no such heading; write [scores."My song.musicxml"] or [parts."Violin I"], with the quotes')
     if name == "version":
         raise ValueError("belongs at the top of the file, in lower case")
     from difflib import get_close_matches
@@ -71,6 +72,8 @@ def _checked(field: str, value: Any, folder: Path) -> Any:
         if not isinstance(value, bool):
             raise ValueError(f"must be true or false, without quotes, not {value!r}")
         return value
+    if spec.kind is ValueKind.PARTS:
+        return checked_parts(value, folder)
     if spec.kind is ValueKind.NUMBER:
         return _number(value, spec.highest)
     if spec.kind in (ValueKind.WHOLE_NUMBER, ValueKind.TEXT, ValueKind.TEXTS):

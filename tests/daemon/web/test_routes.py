@@ -52,6 +52,17 @@ def test_a_score_and_its_performance_agree_with_the_outputs(served, song, folder
     assert max(performance["dynamics"]["velocities"]) == max(int(row["velocity"]) for row in rows)
 
 
+def test_a_request_sets_a_parts_level_and_pan_but_names_no_file(served, song):
+    def heard(part, status=200):
+        return served.get(f"{song}/audio", status, from_s=0, length_s=0.5, room="dry", parts=json.dumps({"1": part}))
+
+    usual, moved = (samples(heard(part)).reshape(-1, 2) for part in ({}, {"level": -12, "pan": 1}))
+    assert np.linalg.norm(moved) / np.linalg.norm(usual) == pytest.approx(0.25, abs=0.03)
+    assert moved[:, 1].std() > 2 * moved[:, 0].std()
+    assert "only a level and a pan" in heard({"soundfont": "a.sf2"}, 400)["error"]
+    assert "from -60 to 12" in heard({"level": 13}, 400)["error"]
+
+
 def test_choices_change_the_performance(served, song):
     def performed(**choices):
         return served.get(f"{song}/performance", **choices)

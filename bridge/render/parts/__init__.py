@@ -1,0 +1,1 @@
+"""Give each part its sound: the settings that apply to it, and its seat on the stage."""
