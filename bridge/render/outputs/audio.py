@@ -46,7 +46,7 @@ def write_audio(performance: Performance, path: Path, options: Options) -> list[
     """
     labels = part_labels(performance) if options.stems or options.practice_tracks else {}
     groups = [instruments_of(performance, part) for part in labels] or [list(range(len(performance.instruments)))]
-    files = {}
+    files: dict[Path, Floats] = {}
     if options.audio or not options.practice_tracks:
         files[path] = np.ones(len(groups))
         for label, alone in zip(labels.values(), np.eye(len(labels)), strict=True) if options.stems else ():

@@ -40,13 +40,13 @@ def settings_by_instrument(
     for index, instrument in enumerate(instruments):
         setting = PartSetting(names[instrument.part])
         for fit, order in sorted((fit[index], order) for order, fit in enumerate(fits) if fit[index]):
-            values = {key: value for key, value in vars(tables[order]).items() if value is not None}
+            values = {key: value for key, value in vars(tables[order]).items() if value is not None and key != "name"}
             if fit != _TECHNIQUE and instrument.part in ordinary and _has_own_program(instrument):
                 # A part's program or SFZ is one sound, which must not turn its pizzicato into bowed notes.
                 values.pop("program", None)
                 if values.get("soundfont", "").lower().endswith(".sfz"):
                     del values["soundfont"]
-            setting = replace(setting, **values | {"name": setting.name})
+            setting = replace(setting, **values)
         merged.append(setting)
     return merged
 

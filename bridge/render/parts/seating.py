@@ -25,8 +25,9 @@ class _Seats(NamedTuple):
     depth: float = FRONT
 
 
+_Plan = dict[tuple[str, ...], _Seats]  # by the beginnings of sound ids
 _CENTRE, _SOLOISTS = _Seats(0, 0), _Seats(-0.2, 0.2)
-_BEHIND_THE_WOODWINDS = {
+_BEHIND_THE_WOODWINDS: _Plan = {
     ("brass.french-horn", "brass.natural-horn", "brass.wagner-tuba", "brass.alto-horn"): _Seats(-0.35, -0.5, BACK),
     ("brass.trumpet", "brass.cornet", "brass.flugelhorn"): _Seats(0.15, 0.25, BACK),
     ("brass",): _Seats(0.35, 0.55, BACK),
@@ -37,7 +38,7 @@ _BEHIND_THE_WOODWINDS = {
     ("voice",): _Seats(-0.45, 0.45, BACK),
 }
 # In each plan, the first entry that fits a part's sound applies, and any other part is in the centre.
-_ORCHESTRA = {
+_ORCHESTRA: _Plan = {
     ("strings.violin",): _Seats(-0.6, -0.25),
     ("strings.viola",): _Seats(0.15, 0.3),
     ("strings.cello",): _Seats(0.45, 0.55),
@@ -48,7 +49,7 @@ _ORCHESTRA = {
     ("wind",): _Seats(0.15, 0.3, MIDDLE),
     **_BEHIND_THE_WOODWINDS,
 }
-_WIND_BAND = {
+_WIND_BAND: _Plan = {
     ("wind.reed.clarinet",): _Seats(-0.6, -0.25),
     ("wind.flutes",): _Seats(0.6, 0.4),
     ("wind.reed.saxophone",): _Seats(0.2, 0.45, MIDDLE),
@@ -56,7 +57,7 @@ _WIND_BAND = {
     ("strings",): _Seats(0.6, 0.6, MIDDLE),
     **_BEHIND_THE_WOODWINDS,
 }
-_BRASS_BAND = {
+_BRASS_BAND: _Plan = {
     ("brass.cornet", "brass.trumpet"): _Seats(-0.6, -0.35),
     ("brass.trombone",): _Seats(0.5, 0.6),
     ("brass.tuba",): _Seats(-0.1, 0.2, MIDDLE),
@@ -64,7 +65,7 @@ _BRASS_BAND = {
     **_BEHIND_THE_WOODWINDS,
 }
 # As a band is mixed: the singers, the bass and the drums in the centre, and the others to either side.
-_BAND = {
+_BAND: _Plan = {
     ("voice",): _SOLOISTS,
     ("pluck.bass", "strings.contrabass", "brass.tuba", KIT): _CENTRE,
     ("keyboard",): _Seats(-0.35, -0.15),
@@ -74,7 +75,7 @@ _BAND = {
     ("brass",): _Seats(0.1, 0.5),
     ("strings",): _Seats(-0.4, 0.4),
 }
-_CHOIR = {("voice",): _Seats(-0.45, 0.45, MIDDLE), ("keyboard.organ",): _Seats(0, 0, MIDDLE)}
+_CHOIR: _Plan = {("voice",): _Seats(-0.45, 0.45, MIDDLE), ("keyboard.organ",): _Seats(0, 0, MIDDLE)}
 
 
 def seated(instruments: Sequence[Instrument], written_parts: int) -> tuple[Instrument, ...]:
@@ -89,7 +90,7 @@ def seated(instruments: Sequence[Instrument], written_parts: int) -> tuple[Instr
     panned = {each.part for each in instruments if each.part in players and abs(each.pan) > UNPANNED}
     if 2 * len(panned) > len(players):
         panned = set(players)
-    places = {}
+    places: dict[int, tuple[float, float]] = {}
     for seats, parts in _plan(players).items():
         ends = (seats.first_pan, seats.last_pan)
         pans = np.linspace(*ends, len(parts)) if len(parts) > 1 else [sum(ends) / 2]
@@ -134,7 +135,7 @@ def _plan(players: Mapping[int, Instrument]) -> dict[_Seats, list[int]]:
     return taken
 
 
-def _band_plan(sounds: Mapping[int, str], plan: Mapping[tuple[str, ...], _Seats]) -> dict[_Seats, list[int]]:
+def _band_plan(sounds: Mapping[int, str], plan: _Plan) -> dict[_Seats, list[int]]:
     """Return a band's seats. A lone wind or string player has the tune, and so the centre."""
     melodic = [part for part, sound in sounds.items() if is_kind(sound, "voice", "wind", "brass", "strings.violin")]
     taken = defaultdict(list)
@@ -145,7 +146,7 @@ def _band_plan(sounds: Mapping[int, str], plan: Mapping[tuple[str, ...], _Seats]
     return taken
 
 
-def _seats_of(sound: str, plan: Mapping[tuple[str, ...], _Seats]) -> _Seats:
+def _seats_of(sound: str, plan: _Plan) -> _Seats:
     return next((seats for kinds, seats in plan.items() if is_kind(sound, *kinds)), _CENTRE)
 
 

@@ -52,7 +52,7 @@ def part_files(parts: Iterable[PartSetting]) -> list[Path]:
 def _checked_part(name: str, table: dict[Any, Any], folder: Path) -> PartSetting:
     if not 0 < len(name) <= MAX_PART_NAME_LETTERS:
         raise ValueError(f"a part's name must have from 1 to {MAX_PART_NAME_LETTERS} letters")
-    values = {}
+    values: dict[str, Any] = {}
     for written, value in table.items():
         key = str(written).strip().lower()
         if key not in _CHECKS:
