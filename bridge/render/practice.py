@@ -30,10 +30,15 @@ def chosen_bars(score: Score, options: Options, from_bar: str | None = None) -> 
     return bars
 
 
-def as_practised(whole: Performance, options: Options, bars: range | None = None) -> Performance:
-    """Return what is heard of a whole performance. `bars` takes the place of those that the options select."""
+def as_practised(
+    whole: Performance, options: Options, bars: range | None = None, spared: tuple[str, ...] = ()
+) -> Performance:
+    """Return what is heard of a whole performance.
+
+    `bars` takes the place of those that the options select. The `spared` parts are never muted.
+    """
     bars = chosen_bars(whole.score, options) if bars is None else bars
-    performance = with_parts(whole, options.mute, options.only)
+    performance = with_parts(whole, options.mute, options.only, spared)
     if len(bars) < len(whole.score.bars):
         performance = excerpt(performance, bars)
     if options.count_in:

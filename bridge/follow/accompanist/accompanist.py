@@ -10,7 +10,7 @@ from math import inf
 
 from bridge.follow.accompanist.midi_clock import MidiClock
 from bridge.follow.accompanist.note_output import NoteOutput, SentNote
-from bridge.follow.accompanist.plan import AccompanimentPlan
+from bridge.follow.accompanist.plan import AccompanimentPlan, LoopedBars
 from bridge.follow.timing.kalman import UNDO_ONSETS, TimingFilter
 from bridge.follow.timing.recurring_figures import RecurringFigures
 from bridge.follow.timing.rehearsal_regression import RehearsalRegression
@@ -58,7 +58,9 @@ class Accompanist:
         self._timing = TimingFilter(lead)
         self._figures = RecurringFigures(plan.figure_ids)
         self._regression = RehearsalRegression(plan.deviations)
-        self._output = NoteOutput(1 - lead / 2, on_note)
+        report = on_note and (lambda note: on_note(note._replace(quarter=plan.in_score(note.quarter))))
+        self._output = NoteOutput(1 - lead / 2, report)
+        self.rounds = 0  # how often the position has been moved from a loop's second round to its first
         self._clock = MidiClock(plan) if clock else None
         self.holding = False  # True while the soloist's last note is known to be sounding
         self._rewind()
@@ -113,7 +115,7 @@ class Accompanist:
         `spread_s` is the standard deviation of `onset_s`. `jumped` says that the follower has detected a jump.
         """
         plan = self.plan
-        onset = min(plan.solo_onset_from(quarter), len(plan.solo_places) - 1)
+        onset = self._in_nearest_round(min(plan.solo_onset_from(quarter), len(plan.solo_places) - 1))
         place, stopped = plan.solo_places[onset], self._silenced
         jumped = jumped or not self.started or self._is_jump(onset, onset_s)
         if jumped:
@@ -122,6 +124,7 @@ class Accompanist:
             self._resume(now_s, place, onset_s)
         else:
             self._update_timing(onset, onset_s, spread_s)
+        went_round = plan.loop is not None and self._awaited <= plan.loop.solo_onsets <= onset
         if self._solo_heard and plan.sections[onset] != plan.sections[self._awaited - 1]:
             self._timing.start_new_tempo()
         self._awaited, self._solo_place, self._solo_s, self._solo_heard = onset + 1, place, onset_s, True
@@ -130,7 +133,7 @@ class Accompanist:
             stretch = (self._figures.stretch(onset) * self._regression.stretch(onset)) ** (1 - self._lead)
             self._timing.expect(plan.solo_places[onset + 1], stretch, self._regression.variance(onset))
         if self._on_onset:
-            self._on_onset(plan.solo_quarters[onset], onset_s, jumped or stopped)
+            self._on_onset(plan.in_score(plan.solo_quarters[onset]), onset_s, jumped or stopped or went_round)
         return self.advance(now_s)
 
     def adapt_to_note(self, loudness: float | None = None, length: float | None = None) -> None:
@@ -171,6 +174,9 @@ class Accompanist:
         output.reach_time(now_s)
         while (due_s := self._scheduled_s(place := self._next_place())) <= now_s:
             self._play_up_to(now_s, place)
+        if (loop := self.plan.loop) and self._awaited > loop.solo_onsets and place >= self.plan.place_at(loop.end):
+            self._move_to_first_round(loop)
+            return self.advance(now_s)
         if due_s == inf and self.started and not self._silenced and (due_s := self._silence_s()) <= now_s:
             self._fall_silent(now_s)
             due_s = inf
@@ -185,6 +191,32 @@ class Accompanist:
         self._rewind()
         events, self._output.outgoing = self._output.outgoing, []
         return events
+
+    def _in_nearest_round(self, onset: int) -> int:
+        """In a loop, return this solo onset in the round that is nearer to the awaited onset."""
+        if not (loop := self.plan.loop):
+            return onset
+        first = onset % loop.solo_onsets
+        # A tie means a repeated report or a step back, not a leap forward by half the loop.
+        return min(first, first + loop.solo_onsets, key=lambda each: abs(each - self._awaited))
+
+    def _move_to_first_round(self, loop: LoopedBars) -> None:
+        """Go from a loop's second round to the same point in its first, with no change in what is heard."""
+        schedule, back_s = self.plan.schedule, loop.length_s
+        self._place, self._solo_place = self._place - back_s, self._solo_place - back_s
+        self._last_note_place, self._fermata_end = self._last_note_place - back_s, self._fermata_end - back_s
+        self._awaited -= loop.solo_onsets
+        if self._next_item < len(schedule.items):
+            self._next_item = schedule.first_at(schedule.items[self._next_item].place - back_s - SAME_PLACE)
+        else:
+            self._next_item = schedule.first_at(self._place + SAME_PLACE)
+        estimate = self._timing.estimate
+        self._timing.anchor(estimate.place - back_s, estimate.time_s)  # forgets the onsets of the round before
+        self._timing.estimate = estimate._replace(place=estimate.place - back_s)
+        self._output.move_places(-back_s)
+        if self._clock:
+            self._clock.move_to_first_round()
+        self.rounds += 1
 
     def _is_jump(self, onset: int, onset_s: float) -> bool:
         place = self.plan.solo_places[onset]

@@ -19,18 +19,25 @@ class MidiClock:
     def seek(self, quarter: float) -> list[bytes]:
         """Stop, and prepare to run from the first sixteenth at or after `quarter`: a song position is no finer."""
         stop = self.stop()
+        quarter = max(quarter, self._plan.performance.stretch.quarter)  # the clock starts after a count-in
         self._move_to(ceil(quarter * 4 - 1e-6) * TICKS_PER_SIXTEENTH)
         return stop
 
     def tick(self) -> list[bytes]:
         """Return the messages for the next tick, preceded by a song position and a start if the clock was stopped."""
-        messages = []
+        loop, quarter = self._plan.loop, self._tick / TICKS_PER_QUARTER
+        messages = self.stop() if loop and self._tick == round(loop.end * TICKS_PER_QUARTER) else []
         if not self._running:
-            sixteenth = min(self._tick // TICKS_PER_SIXTEENTH, LAST_SIXTEENTH)
-            messages = [bytes((SONG_POSITION, sixteenth & 0x7F, sixteenth >> 7)), CONTINUE if sixteenth else START]
+            sixteenth = min(int(self._plan.in_score(quarter) * 4 + 1e-6), LAST_SIXTEENTH)
+            messages += [bytes((SONG_POSITION, sixteenth & 0x7F, sixteenth >> 7)), CONTINUE if sixteenth else START]
             self._running = True
         self._move_to(self._tick + 1)
         return [*messages, TICK, *(self.stop() if self.next_place == inf else ())]
+
+    def move_to_first_round(self) -> None:
+        """Go from a loop's second round to the same tick of its first."""
+        if (loop := self._plan.loop) and self.next_place != inf:
+            self._move_to(self._tick - round((loop.end - loop.quarter) * TICKS_PER_QUARTER))
 
     def stop(self) -> list[bytes]:
         was_running, self._running, self.next_place = self._running, False, inf

@@ -100,6 +100,13 @@ class NoteOutput:
             _, serial, note = heappop(self._held)
             heappush(self._timed, (now_s + OVERLAP_S, serial, note, None))
 
+    def move_places(self, by_s: float) -> None:
+        """Add `by_s` to the places at which the sounding and the delayed notes end."""
+        self._held = [(place + by_s, serial, note) for place, serial, note in self._held]
+        self._timed = [
+            (time_s, serial, note._replace(end=note.end + by_s), rate) for time_s, serial, note, rate in self._timed
+        ]
+
     def release_all(self, now_s: float) -> None:
         """Release every note and pedal, and drop the notes that have not started."""
         self._timed.clear()

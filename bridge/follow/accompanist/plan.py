@@ -18,12 +18,23 @@ from bridge.follow.timing.rehearsal_regression import timing_deviations
 from bridge.perform.model import UNWRITTEN, Performance
 from bridge.perform.notation.timing import caesura_starts, swung, tempo_map
 from bridge.perform.notation.written_tempo import written_period_s
+from bridge.perform.practice.own_piece import twice
 
 # The share of the rendering's rubato that a soloist is expected to play. It is below the 0.7 found on the style's own
 # training pieces.
 SHARED_RUBATO = 0.55
 INTERLUDE_S = 2.5  # a longer solo rest is an interlude, which keeps all of the rendering's rubato
 SAME_QUARTER = 1e-6
+
+
+@dataclass(frozen=True)
+class LoopedBars:
+    """The bars of a loop. Its plan holds two rounds, so that predictions carry on from the last bar to the first."""
+
+    quarter: float
+    end: float  # of the first round
+    length_s: float  # what the second round adds to a place
+    solo_onsets: int  # in one round
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +60,13 @@ class AccompanimentPlan:
     figure_ids: list[tuple[int, int]]  # for each solo onset, ids of the rhythm and the notes that start there
     deviations: Floats  # how each rehearsal's timing differs from the expected timing: see `timing_deviations`
     schedule: Schedule
+    loop: LoopedBars | None = None
+
+    def in_score(self, quarter: float) -> float:
+        """Return a position in the whole score: for one in a loop's second round, the same in the first."""
+        if self.loop and quarter >= self.loop.end - SAME_QUARTER:
+            return max(round(quarter - self.loop.end + self.loop.quarter, 9), self.loop.quarter)
+        return quarter
 
     def place_at(self, quarter: float) -> float:
         return _interpolate(quarter, self.quarters, self.places)
@@ -70,18 +88,35 @@ def _interpolate(x: float, xs: list[float], ys: list[float]) -> float:
 
 
 def make_plan(
-    performance: Performance, solo: Solo, takes: Sequence[Sequence[Run]] = (), expression_cc: int = 11
+    performance: Performance,
+    solo: Solo,
+    takes: Sequence[Sequence[Run]] = (),
+    expression_cc: int = 11,
+    loop: bool = False,
 ) -> AccompanimentPlan:
-    """Plan the accompaniment of `solo` from a rendering of the whole score and any rehearsal `takes`."""
+    """Plan the accompaniment of `solo` from a rendering of all parts and any rehearsal `takes`."""
+    stretch = performance.stretch
+    performance = twice(performance) if loop else performance
     score, played = performance.score, performance.notes
     rows = solo.notes(score)
-    edges = [0, *caesura_starts(score), score.length]
+    edges = [
+        stretch.quarter,
+        *(each for each in caesura_starts(score) if each > stretch.quarter),
+        stretch.end,
+        score.length,
+    ]
     quarters = np.unique(np.concatenate([score.onsets, played.quarter[played.note == UNWRITTEN], edges]))
     quarters = quarters[np.append(True, np.diff(quarters) > SAME_QUARTER / 1e4)]
     interludes = _interludes(performance, rows, quarters)
     solo_quarters, figures = np.unique(score.notes.quarter[rows]), figure_ids(score, rows)
     expected = _expected_places(performance, interludes, quarters)
     places = learn_places(quarters, expected, takes, solo_quarters, np.array(figures))
+    looped = None
+    if loop:
+        length_s = float(np.ptp(np.interp((stretch.quarter, stretch.end), quarters, places)))
+        in_first_round = np.interp(quarters - (stretch.end - stretch.quarter), quarters, places)
+        places = np.where(quarters > stretch.end, in_first_round + length_s, places)
+        looped = LoopedBars(stretch.quarter, stretch.end, length_s, len(solo_quarters) // 2)
     solo_places = np.interp(solo_quarters, quarters, places)
     schedule = make_schedule(performance, rows, quarters, places, expression_cc)
     if not schedule.items:
@@ -103,6 +138,7 @@ def make_plan(
         figures,
         timing_deviations(solo_quarters, solo_places, takes),
         schedule,
+        looped,
     )
 
 
@@ -119,9 +155,9 @@ def _expected_places(performance: Performance, interludes: Bools, quarters: Floa
     beats = swung(score, quarters)
     spans = np.maximum(np.diff(performance.tempo.seconds_at(beats)), 1e-6)
     written = np.maximum(np.diff(tempo_map(score, written_period_s(score)).seconds_at(beats)), 1e-6)
-    rubato = np.log(spans / written)
-    rubato -= np.average(rubato, weights=spans)
-    reduction = np.where(interludes, 0.0, 1 - SHARED_RUBATO)
+    rubato, counting_in = np.log(spans / written), quarters[:-1] < performance.stretch.quarter
+    rubato -= np.average(rubato, weights=spans * ~counting_in)
+    reduction = np.where(interludes | counting_in, 0.0, 1 - SHARED_RUBATO)
     return np.append(0.0, np.cumsum(spans * np.exp(-reduction * rubato)))
 
 

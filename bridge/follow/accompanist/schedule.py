@@ -5,7 +5,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -96,10 +96,7 @@ def without_solo(performance: Performance, solo: Bools) -> Performance:
     """Return the performance without the score notes that the mask `solo` selects, or the soloist's slashes."""
     notes = performance.notes
     slashes = (notes.note == UNWRITTEN) & np.isin(notes.instrument, performance.score.notes.instrument[solo])
-    kept = ~np.append(solo, False)[notes.note] & ~slashes
-    new_row = np.cumsum(kept) - 1
-    curves = [replace(c, rows=new_row[c.rows[kept[c.rows]]]) for c in performance.curves if kept[c.rows].any()]
-    return replace(performance, notes=performance.notes.take(kept), curves=tuple(curves))
+    return performance.with_notes(~np.append(solo, False)[notes.note] & ~slashes)
 
 
 def _notes(accompaniment: Performance, quarters: Floats, places: Floats) -> tuple[list[ScheduledItem], Floats]:

@@ -45,7 +45,7 @@ class AudioAccompanist(FollowingAccompanist):
         line = line_of(score, plan.solo.notes(score), tempo)
         self._listener = Listener(line, rate, accompanist.from_quarter, [run for take in takes for run in take])
         self._rate, self._frames, self._on_onset = rate, 0, on_onset
-        self._held_until_s = inf
+        self._held_until_s, self._last_quarter = inf, -inf
         self._unhandled: list[Report] = []
         self._hears_itself = False
         self.reports: list[Report] | None = None  # set this to a list to collect every report
@@ -59,6 +59,8 @@ class AudioAccompanist(FollowingAccompanist):
     def listen(self, samples: Floats, own_output: Floats | None = None) -> None:
         """Analyse audio, as `Listener.hear` does. This is the slow step, and it changes no playback state."""
         self._unhandled += (reports := self._listener.hear(samples, own_output))
+        if reports:
+            self._keep_in_first_round(reports[-1])
         if self.reports is not None:
             self.reports += reports
         self._frames += len(samples)
@@ -81,14 +83,30 @@ class AudioAccompanist(FollowingAccompanist):
     def hear(self, event: Event) -> list[Event]:
         return []
 
+    def _keep_in_first_round(self, report: Report) -> None:
+        """In a loop's second round, let the listener wait for the next note of the first.
+
+        It does so once that note has another pitch, or it would take the sounding note for it.
+        """
+        plan = self.accompanist.plan
+        if not plan.loop or report.grace or report.quarter == plan.in_score(report.quarter):
+            return
+        score, following = plan.performance.score, plan.solo_onset_from(report.quarter) + 1
+        quarter = plan.solo_quarters[following % plan.loop.solo_onsets]
+        pitches = score.notes.pitch[plan.solo.notes(score) & (score.notes.quarter == quarter)]
+        if score.notes.pitch[report.note] not in pitches or following == len(plan.solo_quarters):
+            self._listener.move_to(quarter)
+
     def _observe(self, now_s: float, report: Report, origin_s: float) -> list[Event]:
         accompanist, plan, self._start_s = self.accompanist, self.accompanist.plan, None
+        went_round = bool(plan.loop) and plan.in_score(report.quarter) <= self._last_quarter
+        self._last_quarter = plan.in_score(report.quarter)
         if report.onset_s is None:
             onset_s, spread_s = origin_s + report.time_s - USUAL_DETECTION_S, VAGUE_SPREAD_S
         else:
             onset_s, spread_s = origin_s + report.onset_s, ONSET_SPREAD_S
             if self._on_onset:
-                self._on_onset(report.quarter, onset_s, report.jumped)
+                self._on_onset(plan.in_score(report.quarter), onset_s, report.jumped or went_round)
         onset = min(plan.solo_onset_from(report.quarter), len(plan.solo_places) - 1)
         self._held_until_s = onset_s + LONGEST_HOLD * (plan.fermata_ends[onset] - plan.solo_places[onset])
         accompanist.holding = True

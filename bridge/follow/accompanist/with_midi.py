@@ -70,10 +70,21 @@ class MidiAccompanist(FollowingAccompanist):
         if position is None:
             return []
         self._start_s = None
+        position = self._in_first_round(position, onset_s, key)
         self._down[key] = (onset_s, position.step, position.row)
         if position.row in self._rendered:
             accompanist.adapt_to_note(loudness=velocity / self._rendered[position.row][0])
         return self._report(now_s, position) if position.step != self._step else []
+
+    def _in_first_round(self, position: FollowerPosition, onset_s: float, key: int) -> FollowerPosition:
+        """In a loop, move the follower from the second round to the first, on a right note that begins a step."""
+        loop, steps = self.accompanist.plan.loop, self._follower.steps
+        in_second_round = loop and 2 * position.step >= len(steps)
+        if not (in_second_round and position.row is not None and position.began_s == onset_s):
+            return position
+        self._follower.reset(position.step - len(steps) // 2)
+        self._step = None
+        return self._follower.hear(onset_s, key) or position
 
     def _report(self, now_s: float, position: FollowerPosition) -> list[Event]:
         """Tell the accompanist that a new step has begun, if that step marks the time of its score position."""

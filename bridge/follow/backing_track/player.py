@@ -49,7 +49,7 @@ class BackingTrackPlayer:
         self.hop = self._vocoder.hop
         self._places = accompanist.plan.schedule.note_places
         self._onsets = (recording.onsets_s * self._rate).tolist()
-        last_s = accompanist.plan.places[-1] - self._places[-1] + LONGEST_TAIL_S
+        last_s = accompanist.plan.places[-1] - self._places[-1] + (0 if recording.goes_on else LONGEST_TAIL_S)
         self._end = min(recording.audio.frames, self._onsets[-1] + last_s * self._rate)
         self._attacks = [*sorted(self._onsets), np.inf]
         # The time at which `_position` will be heard.
@@ -58,7 +58,7 @@ class BackingTrackPlayer:
         self._position = self._passed = self._gain = 0.0
         self._next, self._waiting = self._next_onset(), True
         self._committed: deque[PlaybackTarget] = deque()
-        self._ready = silence(0)
+        self._ready, self._rounds = silence(0), accompanist.rounds
 
     @property
     def silent(self) -> bool:
@@ -68,6 +68,8 @@ class BackingTrackPlayer:
     def act(self, action: Callable[[float], list[Event]]) -> None:
         """Call `action(now_s)`, which may change the accompanist's state, and update playback to match."""
         action(self.now_s)
+        if self._accompanist.rounds != self._rounds:
+            self._move_to_first_round()
         self._commit_onset()
 
     def hear(self, data: bytes, late_s: float = 0.0) -> None:
@@ -101,6 +103,17 @@ class BackingTrackPlayer:
             self._position, self._gain = self._passed + (self._heard_s - time_s) * self._rate, 1.0
         return self._vocoder.step(self._position, self._gain if self._gain > INAUDIBLE else 0.0)
 
+    def _move_to_first_round(self) -> None:
+        """Follow the accompanist from a loop's second round to the same point of its first."""
+        plan, self._rounds = self._accompanist.plan, self._accompanist.rounds
+        assert plan.loop
+        last = len(self._places) - 1
+        onsets_per_round = last - bisect_left(self._places, self._places[last] - plan.loop.length_s - SAME_PLACE)
+        back = self._onsets[last] - self._onsets[last - onsets_per_round]
+        self._next -= onsets_per_round
+        self._position, self._passed = self._position - back, self._passed - back
+        self._committed = deque(target._replace(position=target.position - back) for target in self._committed)
+
     def _next_onset(self) -> int:
         """Return the index of the first onset that the accompanist has not played yet."""
         accompanist = self._accompanist
@@ -114,7 +127,7 @@ class BackingTrackPlayer:
         self._next, self._waiting = self._next_onset(), accompanist.waiting
         if self._waiting and not accompanist.finished:
             return
-        if self._next == before + 1 and not was_waiting:
+        if self._next == before + 1 > 0 and not was_waiting:
             self._committed.append(PlaybackTarget(self._onsets[before], self.now_s))
         elif self._next != before or (was_waiting and not self._waiting):
             self._committed.append(PlaybackTarget(self._position_of(accompanist.quarter), self.now_s))

@@ -29,6 +29,7 @@ class BackingTrack:
     # The time in the recording of each of the plan's `schedule.note_places`. The times jump back where the recording
     # leaves out a repeat.
     onsets_s: Floats
+    goes_on: bool = False  # True if the recording continues with bars that were not chosen
 
 
 def rendered_recording(plan: AccompanimentPlan, audio: DiskBuffer) -> BackingTrack:
@@ -50,19 +51,25 @@ def rendered_recording(plan: AccompanimentPlan, audio: DiskBuffer) -> BackingTra
 
 def aligned_recording(plan: AccompanimentPlan, audio: DiskBuffer, path: Path) -> BackingTrack:
     """Make a backing track from any recording, by aligning it to the score offline. `path` is for error messages."""
-    score = plan.performance.score
+    whole = plan.performance.whole
+    score, is_whole = whole.score, whole.score is plan.performance.score
+    tempo = TempoMap(np.array(plan.quarters), np.array(plan.places)) if is_whole else whole.tempo
     accompaniment = ~plan.solo.notes(score) & ~score.played_by(Family.DRUMS)
     if not accompaniment.any():
         written = "chord symbols" if (plan.performance.notes.note == UNWRITTEN).any() else "drums"
         raise EspressivoError(f"a recording cannot be aligned to {written} alone; leave out --recording", score.path)
-    line = line_of(score, accompaniment, TempoMap(np.array(plan.quarters), np.array(plan.places)))
+    line = line_of(score, accompaniment, tempo)
     alignment = align_sound(line, (block.mean(axis=1) for block in audio.blocks()), audio.rate)
     found = {quarter: nearest_attack(audio, time_s) for quarter, time_s in reversed(alignment.onsets)}
     found = _with_repeats(score, accompaniment, found)
     if not alignment.fits or len(found) < LEAST_FOUND * len(np.unique(score.notes.quarter[accompaniment])):
         raise EspressivoError(f"this does not seem to be the whole accompaniment of {score.path.name}", path)
-    places, times_s = np.array([(plan.place_at(quarter), found[quarter]) for quarter in sorted(found)]).T
-    return BackingTrack(audio, _interpolate(np.array(plan.schedule.note_places), places, times_s))
+    quarters, times_s = np.array(sorted(found.items())).T
+    wanted = np.array(plan.schedule.note_places)
+    if not is_whole:
+        wanted = tempo.seconds_at(np.array([plan.in_score(plan.quarter_at(place)) for place in wanted]))
+    onsets_s = _interpolate(wanted, tempo.seconds_at(quarters), times_s)
+    return BackingTrack(audio, onsets_s, plan.performance.stretch.end < score.length)
 
 
 def _with_repeats(score: Score, accompaniment: Bools, found: dict[float, float]) -> dict[float, float]:

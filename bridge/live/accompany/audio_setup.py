@@ -16,7 +16,6 @@ from bridge.follow.audio_follower.align import align_sound
 from bridge.follow.audio_follower.solo_events import SoloLine, line_of
 from bridge.follow.backing_track.recording import BackingTrack, aligned_recording, rendered_recording
 from bridge.follow.solo import Solo
-from bridge.follow.timing.rehearsals import Rehearsals
 from bridge.live.accompany.setup import PreparedAccompaniment
 from bridge.midi.tempo_map import TempoMap
 from bridge.perform.notation.timing import swung, tempo_map
@@ -47,18 +46,22 @@ class AudioSetup:
 
     def audio_accompanist(self, rate: int, delay_s: float, start_s: float = 0.0) -> AudioAccompanist:
         """Return an accompanist that follows audio at `rate` Hz. An introduction begins at `start_s`."""
-        plan, folder = self.prepared.plan, self.prepared.choice.rehearsals
-        takes = Rehearsals(plan.performance.score, plan.solo, folder).recent()
+        takes = self.prepared.takes
         return AudioAccompanist(self.accompanist(DETECTION_S + delay_s), rate, takes, start_s, self.on_onset)
 
     def recording(self, rate: int) -> BackingTrack:
         """Return the backing track at `rate` Hz: the user's recording, or the score rendered without the solo."""
         plan, path, gain = self.prepared.plan, self.recording_path, np.float32(10 ** (self.volume_db / 20))
+        options = self.prepared.options
+        if path and (options.mute or options.only or options.count_in or options.click):
+            raise EspressivoError(
+                "a recording is played as it is, so mute, only, count-in and click do not apply", path
+            )
         if path:
             blocks = read_blocks(path, rate, 2)
         else:
             accompaniment = without_solo(plan.performance, plan.solo.notes(plan.performance.score))
-            blocks = resampled(audio_blocks(accompaniment, replace(self.prepared.options, theremin=False)), RATE, rate)
+            blocks = resampled(audio_blocks(accompaniment, replace(options, theremin=False)), RATE, rate)
         with synth_errors():
             buffer = DiskBuffer(limited((gain * block for block in blocks), rate), rate)
         return aligned_recording(plan, buffer, path) if path else rendered_recording(plan, buffer)

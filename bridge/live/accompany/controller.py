@@ -125,7 +125,11 @@ class AccompanistController:
         if not (current := self._current):
             return None
         prepared, accompanist = current
-        score, quarter = prepared.plan.performance.score, accompanist.quarter
+        plan = prepared.plan
+        score, quarter = (
+            plan.performance.score,
+            max(plan.in_score(accompanist.quarter), plan.performance.stretch.quarter),
+        )
         state = "finished" if accompanist.finished else "waiting" if accompanist.waiting else "playing"
         bar = score.bars[int(score.bars_at(quarter))].number
         return AccompanistStatus(state, quarter, bar, accompanist.tempo_ratio, prepared.takes_used)

@@ -1,6 +1,6 @@
 """The user's options for the accompanist, and the preparation of an accompaniment from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,9 +9,12 @@ from bridge.follow.accompanist.accompanist import Accompanist, OnOnset
 from bridge.follow.accompanist.note_output import SentNote
 from bridge.follow.accompanist.plan import AccompanimentPlan, make_plan
 from bridge.follow.solo import find_solo
+from bridge.follow.timing.rehearsal_means import Run
 from bridge.follow.timing.rehearsals import Rehearsals
 from bridge.live.midi.ports import Say
-from bridge.perform.model import Performance
+from bridge.perform.model import Performance, Stretch
+from bridge.perform.practice.own_piece import as_own_piece
+from bridge.render.practice import as_practised, chosen_bars
 from bridge.render.settings.file import Settings
 from bridge.render.settings.options import Options
 
@@ -55,8 +58,12 @@ class PreparedAccompaniment:
     options: Options
     plan: AccompanimentPlan
     rehearsals: Rehearsals
-    takes_used: int
+    takes: Sequence[Sequence[Run]]  # the rehearsals that the plan has learned from
     from_quarter: float
+
+    @property
+    def takes_used(self) -> int:
+        return len(self.takes)
 
     def accompanist(
         self, on_note: Callable[[SentNote], None] | None = None, on_onset: OnOnset | None = None
@@ -68,11 +75,34 @@ class PreparedAccompaniment:
 def prepare_accompaniment(
     choice: AccompanistOptions, performance: Performance, options: Options, warn: Say
 ) -> PreparedAccompaniment:
-    """Find the solo part and the starting bar, read the recent rehearsals, and plan the accompaniment."""
-    score = performance.score
-    solo = find_solo(score, choice.solo)
-    from_quarter = 0.0 if choice.from_bar is None else score.find_bar(choice.from_bar).quarter
-    rehearsals = Rehearsals(score, solo, choice.rehearsals, warn)
-    takes = rehearsals.recent()
-    plan = make_plan(performance, solo, takes, options.expression_cc)
-    return PreparedAccompaniment(choice, options, plan, rehearsals, len(takes), from_quarter)
+    """Find the solo part and the chosen bars, read the recent rehearsals, and plan the accompaniment."""
+    whole = performance.whole
+    solo = find_solo(whole.score, choice.solo)
+    bars = chosen_bars(whole.score, options)
+    from_bar = chosen_bars(whole.score, options, choice.from_bar).start
+    if options.count_in and options.loop and from_bar != bars.start:
+        from_bar = bars.start
+        warn(f"warning: a loop is counted in at its first bar, which is bar {whole.score.bars[from_bar].number}")
+    elif options.count_in:
+        bars = range(from_bar, bars.stop)
+    piece = as_practised(whole, options, bars, spared=(choice.solo,))
+    if len(bars) < len(whole.score.bars):
+        piece = as_own_piece(piece)
+        if not solo.notes(piece.score).any():
+            raise EspressivoError(f"{solo.name} has no notes to follow in the chosen bars", whole.score.path)
+    rehearsals = Rehearsals(whole.score, solo, choice.rehearsals, warn)
+    takes = _takes_within(rehearsals.recent(), piece.stretch) if piece.cut_to else rehearsals.recent()
+    plan = make_plan(piece, solo, takes, options.expression_cc, options.loop)
+    from_quarter = plan.quarters[0] if options.count_in else whole.score.bars[from_bar].quarter
+    return PreparedAccompaniment(choice, options, plan, rehearsals, takes, from_quarter)
+
+
+def _takes_within(takes: Sequence[Sequence[Run]], stretch: Stretch) -> list[list[Run]]:
+    """Return what the rehearsals have of these bars."""
+
+    def within(run: Run) -> Run:
+        kept = (run.quarters >= stretch.quarter) & (run.quarters < stretch.end)
+        return Run(run.quarters[kept], run.times_s[kept])
+
+    cut = ([run for run in map(within, take) if len(run.quarters) > 1] for take in takes)
+    return [take for take in cut if take]

@@ -27,9 +27,14 @@ def notes_of(performance: Performance, names: Sequence[str]) -> Bools:
     return found
 
 
-def with_parts(performance: Performance, mute: Sequence[str], only: Sequence[str]) -> Performance:
-    """Return the performance of the `only` parts, or of all if there are none, without those in `mute`."""
+def with_parts(
+    performance: Performance, mute: Sequence[str], only: Sequence[str], spared: Sequence[str] = ()
+) -> Performance:
+    """Return the performance of the `only` parts, or of all if there are none, without those in `mute`.
+
+    The `spared` parts stay in any case.
+    """
     if not (mute or only):
         return performance
     kept = ~notes_of(performance, mute) & (notes_of(performance, only) if only else True)
-    return replace(performance.with_notes(kept), uncut=performance.whole)
+    return replace(performance.with_notes(kept | notes_of(performance, spared)), uncut=performance.whole)
