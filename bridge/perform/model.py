@@ -1,12 +1,14 @@
 """The data model of a performance. Writers and synthesisers read it, and do not depend on the style."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from bridge.common.columns import Bools, Floats, Ints, Table
 from bridge.midi.tempo_map import TempoMap
+from bridge.perform.articulations.model import ArticulationMap
 from bridge.score.model import Instrument, Score
 
 UNWRITTEN = -1  # `Played.note` for a note that has no row in the score, such as one of a chord symbol
@@ -70,6 +72,8 @@ class Performance:
     curves: tuple[Curve, ...] = ()
     cut_to: Stretch | None = None  # set for an excerpt, and after a count-in
     uncut: "Performance | None" = None  # set if parts or bars were left out, or clicks were added
+    # By index into `instruments`. Only MIDI files and ports read these.
+    articulation_maps: Mapping[int, ArticulationMap] = field(default_factory=dict)
 
     @property
     def stretch(self) -> Stretch:

@@ -104,7 +104,7 @@ class Accompanist:
     def start(self, now_s: float) -> list[Event]:
         """Play the introduction, if there is one."""
         if self.has_introduction:
-            self._seek(now_s, self._place, now_s)
+            self._seek(now_s, self._place, now_s + self.plan.schedule.most_early_s)
         return self.advance(now_s)
 
     def observe(
@@ -247,8 +247,10 @@ class Accompanist:
         self._next_item, self._place, self.started = self.plan.schedule.first_at(place - SAME_PLACE), place, True
         self._resume(now_s, place, time_s)
         for item in self.plan.schedule.items[max(self._next_item - LOOK_BACK_ITEMS, 0) : self._next_item]:
-            if item.note and item.note.held and item.note.end > place + STILL_SOUNDING_S:
+            if item.note and item.note.held and item.note.place + SAME_PLACE < place < item.note.end - STILL_SOUNDING_S:
                 self._output.play(now_s, item.note, self._timing.estimate.rate)
+        for sent, note in self.plan.schedule.begun_for(place - SAME_PLACE):
+            self._output.play(now_s, note._replace(delay_s=time_s - now_s + sent - place), self._timing.estimate.rate)
 
     def _resume(self, now_s: float, place: float, time_s: float) -> None:
         """Restart the timing at `place` and `time_s`, and restore the controllers and the MIDI clock."""

@@ -10,6 +10,7 @@ from bridge.follow.accompanist.schedule import ScheduledNote
 from bridge.midi.active_notes import ActiveNotes
 from bridge.midi.codes import NOTE_OFF, NOTE_ON, RELEASE_VELOCITY
 from bridge.midi.events import Event
+from bridge.midi.switches import Switcher
 
 # The soloist's loudness and note length are averaged over this many notes: about one bar and two bars.
 LOUDNESS_NOTES, LENGTH_NOTES = 6.0, 10.0
@@ -51,6 +52,7 @@ class NoteOutput:
         self._loudness = self._length = 0.0  # running averages of log(soloist / rendering)
         self._sounding: dict[tuple[int, int], _SoundingNote] = {}
         self._pedals, self._serials = ActiveNotes(), count()
+        self._switcher = Switcher()
         # A heap of (time_s, serial, note, rate). The rate is None for a note-off.
         self._timed: list[tuple[float, int, ScheduledNote, float | None]] = []
         self._held: list[tuple[float, int, ScheduledNote]] = []  # a heap of (end place, serial, note)
@@ -111,6 +113,7 @@ class NoteOutput:
         """Release every note and pedal, and drop the notes that have not started."""
         self._timed.clear()
         self._held.clear()
+        self._switcher.forget()
         for sounding in list(self._sounding.values()):
             self._note_off(now_s, sounding)
         self.outgoing += [Event(now_s, data) for data in self._pedals.release()]
@@ -121,6 +124,7 @@ class NoteOutput:
         velocity = min(max(round(note.velocity * exp(self._solo_weight * LOUDNESS_SHARE * self._loudness)), 1), 127)
         serial, share = next(self._serials), exp(self._solo_weight * LENGTH_SHARE * self._length)
         self._sounding[note.channel, note.pitch] = _SoundingNote(serial, note, now_s, velocity)
+        self.outgoing += [Event(now_s, data) for data in self._switcher.select(note.channel, note.switch)]
         self.outgoing.append(Event(now_s, bytes((NOTE_ON | note.channel, note.pitch, velocity))))
         if note.held and share > DETACHED:
             heappush(self._held, (note.end, serial, note))

@@ -62,6 +62,12 @@ def split_into_lines(notes: Played, rows: Ints) -> list[Ints]:
     return [np.array(line) for line in lines]
 
 
+def alone(starts: Floats, ends: Floats) -> Bools:
+    """Return which of these notes, sorted by their starts, overlap no other."""
+    earlier_end = np.append(-np.inf, np.maximum.accumulate(ends)[:-1])
+    return (earlier_end <= starts + 1e-6) & (ends <= np.append(starts[1:], np.inf) + 1e-6)
+
+
 def legato(score: Score, notes: Played, rows: Ints, breath: Bools, always: bool) -> Bools:
     """Return which notes of a line join the next: slurred ones, or with `always`, all that are not detached."""
     written, after = notes.note[rows[:-1]], notes.note[rows[1:]]

@@ -2,6 +2,9 @@
 
 Programs, pitch bends and controllers each act on a whole channel. So a part's notes are first split into lanes:
 groups of notes that can share all three. Then each lane is given a port and a channel.
+
+An instrument with an articulation map is one patch of a sampler, so all its notes form one lane, unless the map names
+several channels.
 """
 
 from collections.abc import Hashable, Sequence
@@ -11,6 +14,8 @@ import numpy as np
 
 from bridge.common.columns import Bools, Floats, Ints
 from bridge.midi.codes import DRUM_CHANNEL, PEDAL_DOWN, SUSTAIN
+from bridge.perform.articulations.apply import ANY_CHANNEL, Articulated
+from bridge.perform.articulations.model import ArticulationMap
 from bridge.perform.model import Performance
 from bridge.score.model import Family
 
@@ -29,6 +34,8 @@ class ChannelAssignment:
     rows: Ints  # rows of `Performance.notes`, in time order
     drums: bool = False
     mpe: bool = False  # whether this is a member channel of its part's MPE zone
+    library: ArticulationMap | None = None
+    named: int = ANY_CHANNEL  # the channel number that the map asks for
     port: int = 0
     number: int = 0  # the channel number, from 0
 
@@ -41,9 +48,9 @@ def curve_of_note(performance: Performance) -> Ints:
     return curves
 
 
-def plan_channels(performance: Performance, mpe: bool = False) -> list[ChannelAssignment]:
+def plan_channels(articulated: Articulated, mpe: bool = False) -> list[ChannelAssignment]:
     """Assign all notes to channels, listed in part order. Each part uses one port, and shares no channel on it."""
-    splitter = _LaneSplitter(performance)
+    performance, splitter = articulated.performance, _LaneSplitter(articulated)
     parts = np.array([each.part for each in performance.instruments], int)[performance.notes.instrument]
     rows = {part: np.flatnonzero(parts == part) for part in np.unique(parts).tolist()}
     lanes = {part: splitter.split(part, own, mpe=mpe) for part, own in rows.items()}
@@ -54,21 +61,31 @@ def plan_channels(performance: Performance, mpe: bool = False) -> list[ChannelAs
         if len(lanes[part]) > 1:
             lanes[part] = splitter.split(part, rows[part], mpe=mpe, compact=True)
     allocator = _ChannelAllocator(performance, splitter.bent)
-    for own in sorted(lanes.values(), key=lambda own: any(lane.mpe for lane in own)):
+    for own in sorted(lanes.values(), key=lambda own: (any(lane.mpe for lane in own), not _names_channels(own))):
         allocator.assign(own)
     return sorted(allocator.assigned, key=lambda channel: channel.part)
+
+
+def _names_channels(lanes: list[ChannelAssignment]) -> bool:
+    return any(lane.named != ANY_CHANNEL for lane in lanes)
+
+
+def _required_number(lane: ChannelAssignment) -> int:
+    """Return the only channel that a lane can have, or ANY_CHANNEL."""
+    return DRUM_CHANNEL if lane.drums and lane.named == ANY_CHANNEL else lane.named
 
 
 class _LaneSplitter:
     """Splits the notes of a part into lanes, each of which needs a channel."""
 
-    def __init__(self, performance: Performance) -> None:
+    def __init__(self, articulated: Articulated) -> None:
+        performance, self.sending = articulated.performance, articulated.sending
         self.performance, self.notes = performance, performance.notes
         self.curve = curve_of_note(performance)
         self.drums = np.array([each.family is Family.DRUMS for each in performance.instruments], bool)[
             self.notes.instrument
         ]
-        self.bent = ((self.curve != NO_CURVE) | (self.notes.cents != 0)) & ~self.drums
+        self.bent = ((self.curve != NO_CURVE) & self.sending.bends | (self.notes.cents != 0)) & ~self.drums
 
     def split(self, part: int, rows: Ints, mpe: bool, compact: bool = False) -> list[ChannelAssignment]:
         """Return the lanes for a part's played `rows`.
@@ -76,8 +93,10 @@ class _LaneSplitter:
         With `compact`, fewer lanes are used: curves get none of their own, and a lane is reused without waiting for
         its last note to die away.
         """
+        mapped = np.isin(self.notes.instrument[rows], list(self.performance.articulation_maps))
+        lanes, rows = self._library_lanes(part, rows[mapped]), rows[~mapped]
         drums, rows = rows[self.drums[rows]], rows[~self.drums[rows]]
-        lanes = [ChannelAssignment(part, drums, drums=True)] if len(drums) else []
+        lanes += [ChannelAssignment(part, drums, drums=True)] if len(drums) else []
         if not len(rows):
             return lanes
         instruments, curves, bent = self.notes.instrument[rows], self.curve[rows], self.bent[rows]
@@ -106,6 +125,22 @@ class _LaneSplitter:
             *(ChannelAssignment(part, rows[lane_of_note == lane], mpe=mpe) for lane in range(lane_of_note.max() + 1)),
             *lanes,
         ]
+
+    def _library_lanes(self, part: int, rows: Ints) -> list[ChannelAssignment]:
+        """Return a lane for each channel that a map names, and for each other patch, such as a flute's piccolo."""
+        instruments, named = self.notes.instrument[rows], self.sending.channel[rows]
+        libraries, patches, patch = self.performance.articulation_maps, [], np.zeros(len(rows), int)
+        for index in np.unique(instruments).tolist():
+            instrument = self.performance.instruments[index]
+            patches.append(("" if instrument.family is Family.DRUMS else instrument.sound, libraries[index]))
+            patch[instruments == index] = patches.index(patches[-1])
+        lane_of_note = np.where(named == ANY_CHANNEL, 16 + patch, named)
+        lanes = []
+        for lane in np.unique(lane_of_note).tolist():
+            own = rows[lane_of_note == lane]
+            library, drums = libraries[int(self.notes.instrument[own[0]])], bool(self.drums[own[0]])
+            lanes.append(ChannelAssignment(part, own, drums, library=library, named=int(self.sending.channel[own[0]])))
+        return lanes
 
     def _silent_s(self, part: int, rows: Ints) -> Floats:
         """Return the time at which each note has died away, allowing for the sustain pedal."""
@@ -158,10 +193,11 @@ class _ChannelAllocator:
     def assign(self, lanes: list[ChannelAssignment]) -> None:
         """Put one part's lanes on the first port that has room, each on the free channel with the least cost."""
         port = next(port for port in range(len(self.assigned) + 1) if self._fits(lanes, port))
-        for lane in lanes:
-            numbers = [DRUM_CHANNEL] if lane.drums else MPE_MEMBER_CHANNELS if lane.mpe else MELODIC_CHANNELS
+        for lane in sorted(lanes, key=lambda lane: lane.named == ANY_CHANNEL):
+            required = _required_number(lane)
+            numbers = [required] if required != ANY_CHANNEL else MPE_MEMBER_CHANNELS if lane.mpe else MELODIC_CHANNELS
             taken = {other.number for other in self.assigned if other.port == port}
-            costs = {number: 0.0 for number in numbers if number not in taken}
+            costs = dict.fromkeys([number for number in numbers if number not in taken] or numbers, 0.0)
             for other in self.assigned:
                 if other.number in costs:
                     costs[other.number] += self._sharing_cost(lane, other)
@@ -169,20 +205,21 @@ class _ChannelAllocator:
 
     def _fits(self, lanes: list[ChannelAssignment], port: int) -> bool:
         on_port = [other for other in self.assigned if other.port == port]
-        together = [*on_port, *lanes]
-        if on_port and any(lane.mpe for lane in together):
-            return False
-        drums = sum(lane.drums for lane in together)
-        return drums <= 1 and len(together) - drums <= len(MELODIC_CHANNELS)
+        if not on_port or any(lane.mpe for lane in (*on_port, *lanes)):
+            return not on_port
+        taken, required = {other.number for other in on_port}, [_required_number(lane) for lane in lanes]
+        free = set(MELODIC_CHANNELS).difference(taken, required)
+        return taken.isdisjoint(required) and required.count(ANY_CHANNEL) <= len(free)
 
     def _sharing_cost(self, lane: ChannelAssignment, other: ChannelAssignment) -> float:
         """Return the cost of two lanes sharing a channel in a MIDI player that ignores ports.
 
-        Pedalling costs the most, then pitch bends, then a difference in timbre.
+        An articulation map costs the most, then pedalling, then pitch bends, then a difference in timbre.
         """
         first, second = (self.programs[self.performance.notes.instrument[each.rows[0]]] for each in (lane, other))
         pedals = (lane.part in self.pedalled) + (other.part in self.pedalled)
         bends = self.bent[lane.rows].mean() + self.bent[other.rows].mean()
         program_share = np.mean(self.programs == second)
         timbre = (first != second) * (1 + program_share) + (first // 8 != second // 8)
-        return float(1 + 8 * pedals + 4 * bends + timbre)
+        libraries = (lane.library is not None) + (other.library is not None)
+        return float(1 + 32 * libraries + 8 * pedals + 4 * bends + timbre)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.common.columns import Bools, Floats, Ints
+from bridge.common.columns import Floats, Ints
+from bridge.perform.curves.monophonic_lines import alone
 from bridge.perform.midi_export.channels import NO_CURVE
 from bridge.perform.model import Performance
 
@@ -26,6 +27,14 @@ class Trace:
         keep = np.diff(self.value, prepend=np.nan if start is None else start) != 0
         return Trace(self.time_s[keep], self.value[keep])
 
+    def earlier(self, onset_s: Floats, delay_s: Floats) -> "Trace":
+        """Return the trace with each note's points earlier by its delay. They replace those that they overtake."""
+        if not delay_s.any():
+            return self
+        time_s = self.time_s - delay_s[np.maximum(onset_s.searchsorted(self.time_s + 1e-9, "right") - 1, 0)]
+        keep = time_s < np.append(np.minimum.accumulate(time_s[::-1])[::-1][1:], np.inf)
+        return Trace(time_s[keep], self.value[keep])
+
 
 def struck_velocities(performance: Performance) -> Ints:
     """Return the velocity of each note-on: the note's own, unless its swell is more than CC11 can add to that."""
@@ -35,8 +44,8 @@ def struck_velocities(performance: Performance) -> Ints:
 
 def resting_level(performance: Performance, velocity: Ints) -> int:
     """Return the CC11 value at which a note plays at its own velocity. It is low enough to leave room for swells."""
-    if performance.uncut:
-        performance, velocity = performance.uncut, struck_velocities(performance.uncut)
+    if whole := performance.uncut:
+        performance, velocity = whole, struck_velocities(whole)
     swell = (127 * _peak_intensities(performance) / np.maximum(velocity, 1)).max(initial=1)
     return int(np.clip(127 / swell, LOWEST_RESTING_LEVEL, 127))
 
@@ -54,7 +63,7 @@ def _peak_intensities(performance: Performance) -> Floats:
 def bends(performance: Performance, rows: Ints, curve_of_note: Ints) -> Trace:
     """Return a channel's pitch bend in semitones. A note follows its curve only if no other note overlaps it."""
     notes = performance.notes
-    shaped = (curve_of_note[rows] != NO_CURVE) & _alone(notes.onset_s[rows], notes.offset_s[rows])
+    shaped = (curve_of_note[rows] != NO_CURVE) & alone(notes.onset_s[rows], notes.offset_s[rows])
     sampled, time_s = _sample_times(performance, rows[shaped], BEND_STEP_S)
     cents = 100 * (_curve_values(performance, curve_of_note[sampled], time_s, "pitch") - notes.pitch[sampled])
     cents = notes.cents[sampled] + BEND_STEP_CENTS * np.rint((cents - notes.cents[sampled]) / BEND_STEP_CENTS)
@@ -81,12 +90,6 @@ def levels(performance: Performance, rows: Ints, curve_of_note: Ints, velocity: 
         # General MIDI gives velocity and CC11 the same law (40 log10), so their product sets the loudness.
         steady, moving = np.full(len(plain), float(resting)), resting * level * 127 / np.maximum(velocity[sampled], 1)
     return _merged(Trace(notes.onset_s[plain], steady), Trace(time_s, np.clip(np.rint(moving), 1, 127)))
-
-
-def _alone(onset_s: Floats, offset_s: Floats) -> Bools:
-    """Return which notes overlap no other."""
-    earlier_end_s = np.append(-np.inf, np.maximum.accumulate(offset_s)[:-1])
-    return (earlier_end_s <= onset_s + 1e-6) & (offset_s <= np.append(onset_s[1:], np.inf) + 1e-6)
 
 
 def _sample_times(performance: Performance, rows: Ints, step_s: float) -> tuple[Ints, Floats]:

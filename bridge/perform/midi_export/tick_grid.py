@@ -1,7 +1,7 @@
 """Map seconds to a MIDI file's ticks, and choose the time and key signatures that match the score's bars."""
 
 from dataclasses import dataclass, replace
-from math import gcd, lcm
+from math import ceil, gcd, lcm
 
 import numpy as np
 
@@ -65,6 +65,15 @@ def grid_for(performance: Performance, end_s: float) -> TickGrid:
         if rounding_s.max(initial=0) <= MAX_ROUNDING_S or 2 * resolution > finest:
             return grid
         resolution *= 2
+
+
+def fixed_grid(quarters_per_minute: float, end_s: float) -> TickGrid:
+    """Return the grid of one steady tempo, fine enough to hold the played times within a millisecond."""
+    quarter_s, resolution = round(60e6 / quarters_per_minute) / 1e6, USUAL_TICKS_PER_QUARTER
+    while quarter_s / resolution > 2 * MAX_ROUNDING_S:
+        resolution *= 2
+    ticks = np.array([0, ceil(end_s / quarter_s * resolution) or 1])
+    return TickGrid(resolution, ticks, ticks * quarter_s / resolution)
 
 
 def _grid(performance: Performance, resolution: int, end: float) -> TickGrid:

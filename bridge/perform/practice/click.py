@@ -51,12 +51,17 @@ def with_count_in(performance: Performance) -> Performance:
     start = performance.stretch.quarter
     clicks = count_in(performance.whole, start)
     length = float(clicks.quarters[0])
-    moved = later(performance, length * clicks.period_s - performance.stretch.start_s)
-    tempo = moved.tempo
-    quarters, seconds = np.append(start - length, tempo.quarters), np.append(0, tempo.seconds)
-    seconds[1] = moved.stretch.start_s  # notes that come before the bar line now fall in the count-in
-    moved = replace(moved, tempo=TempoMap(quarters, seconds), uncut=performance.whole)
+    moved = with_quarters_before(performance, length, clicks.period_s)
     return _with_clicks(moved, start - clicks.quarters, (length - clicks.quarters) * clicks.period_s, clicks.downbeat)
+
+
+def with_quarters_before(performance: Performance, length: float, period_s: float) -> Performance:
+    """Return the performance after `length` silent quarters of `period_s` each."""
+    moved = later(performance, length * period_s - performance.stretch.start_s)
+    tempo = moved.tempo
+    quarters, seconds = np.append(performance.stretch.quarter - length, tempo.quarters), np.append(0, tempo.seconds)
+    seconds[1] = moved.stretch.start_s  # notes that come before the bar line now fall in the added quarters
+    return replace(moved, tempo=TempoMap(quarters, seconds), uncut=performance.whole)
 
 
 def with_click(performance: Performance) -> Performance:
