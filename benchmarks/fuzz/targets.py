@@ -174,6 +174,8 @@ TARGETS = {
         "espressivo.toml", _stored("settings-1.toml"), lambda p: options_for(p.with_name("Slow air.xml"))
     ),
     "overrides": FuzzTarget("piece.overrides.txt", _stored("overrides-1.txt"), _beside),
+    "anchored overrides": FuzzTarget("piece.overrides.txt", _stored("overrides-2.txt"), _beside),
+    "anchored trajectory": FuzzTarget("path.csv", _stored("trajectory-2.csv"), lambda p: _beside(p, intention=str(p))),
     "phrase": FuzzTarget("piece.phrase", b"0\n2.5 # a comment\n11/2\n", _beside),
     "trajectory": FuzzTarget("path.csv", _stored("trajectory-1.csv"), lambda p: _beside(p, intention=str(p))),
     "ratings": FuzzTarget("ratings.csv", RATINGS, lambda p: factor_points(read_ratings(p, {}), p)),

@@ -14,6 +14,7 @@ from bridge.morph.intention import trajectory_of
 from bridge.morph.note_transforms import limit_to_pedal, limit_to_restrike, new_intervals, new_lengths, new_velocities
 from bridge.morph.space.file import load_space
 from bridge.morph.space.model import Space
+from bridge.morph.trajectory.anchors import moved_with_music
 from bridge.morph.trajectory.model import TimedTrajectory
 from bridge.perform.model import UNWRITTEN, Performance
 from bridge.perform.notation.written_tempo import written_steps
@@ -32,7 +33,11 @@ def morph_performance(performance: Performance, intention: str | None, space: Pa
     if intention is None:
         return performance
     loaded_space = load_space(space)
-    trajectory = trajectory_of(intention, loaded_space, performance.score)
+    trajectory, warnings = moved_with_music(trajectory_of(intention, loaded_space, performance.score), performance)
+    if warnings:
+        performance = replace(
+            performance, score=replace(performance.score, warnings=(*performance.score.warnings, *warnings))
+        )
     timed = trajectory.timed(performance.duration_s, performance.score, performance.tempo.seconds_at)
     return _apply_trajectory(performance, timed, loaded_space)
 

@@ -4,15 +4,16 @@ import math
 import re
 import threading
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from bridge.common.errors import EspressivoError
 from bridge.common.files import read_bytes, read_text, write_atomically
+from bridge.interpret.overrides.anchors import Anchors
+from bridge.interpret.overrides.edit import edited_text, is_own_comment, row_of_entry
 from bridge.interpret.overrides.find_note import NoSuchNoteError, NoteFinder
-from bridge.interpret.overrides.syntax import HEADER, KINDS, SETTINGS, Entry, Value, parse_entries
+from bridge.interpret.overrides.syntax import KINDS, SETTINGS, Value, parse_overrides
 from bridge.score.model import Overrides, Score
 
 OVERRIDES_SUFFIX, PHRASE_SUFFIX = ".overrides.txt", ".phrase"
@@ -37,11 +38,14 @@ def read_overrides(score: Score) -> tuple[Overrides, tuple[str, ...]]:
     """Return the same overrides as `load_overrides`, and warnings about entries that refer to no note of the score."""
     path, finder = overrides_path(score.path), NoteFinder(score)
     chosen, warnings = _by_kind(score.overrides), []
-    for entry in parse_entries(read_text(path), path) if _exists(path) else []:
+    stored = parse_overrides(read_text(path) if _exists(path) else "", path)
+    anchors = Anchors(score, stored.music)
+    for entry in stored.entries:
         try:
-            name = finder.id_of(entry.note)
+            name = str(score.notes.id[row_of_entry(entry, finder, anchors)])
         except NoSuchNoteError as error:
-            warnings.append(f"{path.name}, line {entry.line_number}: {error}, so the line is ignored")
+            was = f" (it was at{entry.comment.partition('#')[2]})" if entry.anchor and is_own_comment(entry) else ""
+            warnings.append(f"{path.name}, line {entry.line_number}: {error}{was}, so the line is ignored")
             continue
         for kind, value in entry.settings.items():
             chosen[kind][name] = value
@@ -55,6 +59,13 @@ def read_overrides(score: Score) -> tuple[Overrides, tuple[str, ...]]:
                 f"{phrase_path.name}: phrases that start past the end (quarter {score.length:g}) are ignored"
             )
     return Overrides(chosen["label"], chosen["breath"], chosen["phrase"], quarters), tuple(warnings)
+
+
+def files_with_positions(score: Score) -> list[Path]:
+    """Return the side files that name bars, quarters or ids without anchors, and so do not move with the music."""
+    path = overrides_path(score.path)
+    entries = parse_overrides(read_text(path), path).entries if _exists(path) else []
+    return [path] * any(entry.anchor is None for entry in entries) + [*filter(_exists, _phrase_paths(score.path))][:1]
 
 
 def read_phrase_file(path: Path) -> tuple[float, ...]:
@@ -75,7 +86,7 @@ def read_phrase_file(path: Path) -> tuple[float, ...]:
 def set_override(score: Score, note_id: str, kind: str, value: Value) -> Path:
     """Set one note's "label", "breath" or "phrase" in the overrides file, and return the file's path.
 
-    A value of None restores the automatic choice. All other lines and comments stay as the user wrote them.
+    A value of None restores the automatic choice. The user's own lines and comments stay as they are.
     """
     path, finder = overrides_path(score.path), NoteFinder(score)
     if not isinstance(value, str | bool | None) or (kind, value) not in SETTINGS.values():
@@ -87,42 +98,11 @@ def set_override(score: Score, note_id: str, kind: str, value: Value) -> Path:
     wanted = {kind: value} if value is not None or note_id in _by_kind(score.overrides)[kind] else {}
     with _edit_lock:
         text = read_text(path) if _exists(path) else ""
-        new = Entry(0, f"note {note_id}", note_id, wanted, f"  # {finder.describe(row)}")
-        edited = _edit_text(text, path, finder, new, kind)
+        edited = edited_text(text, path, finder, row, kind, wanted)
         if edited != text:
             windows = bool(text) and b"\r\n" in read_bytes(path)
             write_atomically(path.resolve(), edited.replace("\n", "\r\n") if windows else edited)
     return path
-
-
-def _edit_text(text: str, path: Path, finder: NoteFinder, new: Entry, kind: str) -> str:
-    """Return `text` with the `kind` setting of one note replaced by that of `new`.
-
-    The old setting is removed from every line for that note. The new one goes on the last of those lines, or on a new
-    line if there is none.
-    """
-    lines: list[str | None] = list(text.split("\n"))
-    matching = [entry for entry in parse_entries(text, path) if _refers_to(finder, entry, str(new.note))]
-    for entry in matching:
-        settings = {**entry.settings, **new.settings}
-        if not new.settings or entry is not matching[-1]:
-            settings.pop(kind, None)
-        if settings != entry.settings:
-            unneeded = not settings and entry.comment in ("", new.comment)
-            lines[entry.line_number - 1] = None if unneeded else str(replace(entry, settings=settings))
-    text = "\n".join(line for line in lines if line is not None)
-    if matching or not new.settings:
-        return text
-    if not any(line.partition("#")[0].strip() for line in text.split("\n")):
-        text = f"{HEADER}\n{text}"
-    return text.removesuffix("\n") + f"\n{new}\n"
-
-
-def _refers_to(finder: NoteFinder, entry: Entry, note_id: str) -> bool:
-    try:
-        return finder.id_of(entry.note) == note_id
-    except NoSuchNoteError:
-        return False
 
 
 def _by_kind(overrides: Overrides) -> dict[str, dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Read and write trajectory files: tables with a row for each waypoint, editable as text or in a spreadsheet."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from bridge.common.errors import EspressivoError, refuse_newer
@@ -8,9 +9,13 @@ from bridge.common.files import read_text, write_atomically
 from bridge.morph.space.model import DEFAULT_SPACE, Point, Space
 from bridge.morph.spreadsheets import Row, cell_number, read_rows
 from bridge.morph.trajectory.model import UNITS, Trajectory, Waypoint
+from bridge.score.fingerprints import FINGERPRINT
 
-VERSION = 1
+VERSION = 2  # it adds the lines of music; a file without them is written as version 1
+BARS_PER_LINE = 8
 _TITLE = re.compile(r"espressivo trajectory\W*(?:version\W*)?(\d{1,9})", re.IGNORECASE)
+_MUSIC_LINE = re.compile(r"^\W*#\s*music:(.*)$", re.IGNORECASE | re.MULTILINE)
+_BAR = re.compile(rf"({FINGERPRINT})@(\d{{1,9}}(?:\.\d{{1,9}})?)")
 _COLUMNS = {name: name for name in (*UNITS, "x", "y", "intention", "move")}
 _COLUMNS |= dict.fromkeys(("time", "time_s", "second", "s", "t"), "seconds")
 _COLUMNS |= dict.fromkeys(("bars", "measure", "measures"), "bar")
@@ -37,16 +42,26 @@ def parse_trajectory(text: str, space: Space = DEFAULT_SPACE, path: Path | None 
             raise EspressivoError(str(error), path, row.place) from None
     if not waypoints:
         raise EspressivoError("there is no waypoint; write rows of seconds, x and y, such as 0, 0.8, 0.2", path)
-    return Trajectory(unit, tuple(waypoints), path)
+    return Trajectory(unit, tuple(waypoints), path, _bars(text, path) if title and int(title[1]) > 1 else ())
+
+
+def _bars(text: str, path: Path | None) -> tuple[tuple[str, float], ...]:
+    """Read the lines of music, which a spreadsheet may have quoted and padded with empty cells."""
+    bars = tuple((found[1], float(found[2])) for line in _MUSIC_LINE.findall(text) for found in _BAR.finditer(line))
+    if any(later < earlier for (_, earlier), (_, later) in pairwise(bars)):
+        raise EspressivoError('the lines that start with "# music" are out of order; delete them', path)
+    return bars
 
 
 def trajectory_text(trajectory: Trajectory) -> str:
     """Return the text of a trajectory's file. Raise EspressivoError if that text could not be read back."""
     if trajectory.unit not in UNITS:
         raise EspressivoError(f"a trajectory counts in one of {', '.join(UNITS)}, not {trajectory.unit!r}")
-    lines = [f"# espressivo trajectory {VERSION}", f"{trajectory.unit},x,y,move"]
+    lines = [f"# espressivo trajectory {VERSION if trajectory.bars else 1}", f"{trajectory.unit},x,y,move"]
     for at, x, y, jump in trajectory.waypoints:
         lines.append(f"{round(at, 4):.10g},{round(x, 4):g},{round(y, 4):g},{'jump' if jump else 'glide'}")
+    bars = [f"{fingerprint}@{end:.4f}" for fingerprint, end in trajectory.bars]
+    lines += [f"# music: {' '.join(bars[at : at + BARS_PER_LINE])}" for at in range(0, len(bars), BARS_PER_LINE)]
     text = "\n".join(lines) + "\n"
     parse_trajectory(text)
     return text

@@ -66,6 +66,7 @@ class Trajectory:
     unit: str  # one of UNITS
     waypoints: tuple[Waypoint, ...]
     path: Path | None = None  # the source file, for error messages
+    bars: tuple[tuple[str, float], ...] = ()  # of the score on which it was drawn: each fingerprint, and where it ends
 
     @classmethod
     def constant(cls, point: Point) -> "Trajectory":

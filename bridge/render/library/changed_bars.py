@@ -1,13 +1,20 @@
-"""Find the first bar in which a score differs from its previous save."""
+"""Find the first bar in which a score differs from its previous save, and warn of what that may have displaced."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 
+from bridge.common.errors import EspressivoError
+from bridge.interpret.overrides.files import files_with_positions
+from bridge.morph.space.file import load_space
+from bridge.morph.trajectory.file import read_trajectory
+from bridge.render.settings.options import Options
 from bridge.score.model import Score
 
 _STEPS_PER_QUARTER = 3360  # divisible by all common tuplets, so checksums do not depend on <divisions>
@@ -55,3 +62,20 @@ def first_changed_bar(before: Sequence[int], after: Sequence[int]) -> int:
         if old != new:
             return index
     return 0 if len(before) == len(after) else min(len(before), len(after) - 1)
+
+
+def moved_music_warnings(score: Score, before: Sequence[int], after: Sequence[int], options: Options) -> list[str]:
+    """If bars were added or removed before the end, warn of each file whose positions do not move with the music."""
+    first = first_changed_bar(before, after)
+    if not before or len(before) == len(after) or all(old == new for old, new in zip(before, after, strict=False)):
+        return []
+    files = files_with_positions(score)
+    with suppress(EspressivoError, OSError):  # not a trajectory file
+        if options.intention and not read_trajectory(Path(options.intention), load_space(options.space)).bars:
+            files.append(Path(options.intention))
+    change = "added" if len(after) > len(before) else "removed"
+    return [
+        f"bar {score.bars[first].number}: bars were {change} here, but the positions in {file.name} have not moved; "
+        "check those after it"
+        for file in files
+    ]

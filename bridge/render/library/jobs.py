@@ -11,7 +11,7 @@ from bridge.common.errors import EspressivoError, NotAScoreError
 from bridge.common.files import write_atomically
 from bridge.render import pipeline
 from bridge.render.library.cache import CacheRecord, fingerprint, read_record, record_path, write_record
-from bridge.render.library.changed_bars import bar_checksums, first_changed_bar
+from bridge.render.library.changed_bars import bar_checksums, first_changed_bar, moved_music_warnings
 from bridge.render.library.find_scores import is_take
 from bridge.render.settings.options import Options
 
@@ -99,15 +99,17 @@ def _render(job: Job, on_midi: OnMidi | None) -> Outcome:
     if record.fingerprint:  # clear it first: an interrupted render leaves the outputs of two different saves
         write_record(path, replace(record, fingerprint=""))
     bars: list[int] = []
+    displaced: list[str] = []
 
     def midi_written(rendition: pipeline.Rendition) -> None:
         bars.extend(bar_checksums(rendition.score))
+        displaced.extend(moved_music_warnings(rendition.score, record.bars, bars, job.options))
         write_record(path, replace(record, fingerprint="", bars=tuple(bars)))
         if on_midi:
             on_midi(rendition, first_changed_bar(record.bars, bars))
 
     rendered = pipeline.render(job.score, job.out, job.options, job.name, midi_written)
-    files, warnings = tuple(rendered.files), tuple(rendered.warnings)
+    files, warnings = tuple(rendered.files), (*rendered.warnings, *displaced)
     unchanged = _fingerprint(job) == wanted
     write_record(
         path, CacheRecord(wanted if unchanged else "", tuple(file.name for file in files), warnings, tuple(bars))

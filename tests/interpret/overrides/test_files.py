@@ -67,7 +67,7 @@ def test_beats_count_from_the_missing_downbeat_of_a_pickup(score_of):
     ("text", "message"),
     [
         ("bar 1: stress", "line 1: the file must start with"),
-        ("espressivo overrides 2", "line 1: .* newer Espressivo"),
+        ("espressivo overrides 3", "line 1: .* newer Espressivo"),
         (f"{HEADER}\n\nbar 1: loud", "line 3: 'loud' is not one of: stress"),
         (f"{HEADER}\nbar 1 stress", "line 2: expected a line such as"),
         (f"{HEADER}\nbar 1: stress, landing", "line 2: the label is set twice"),
@@ -100,7 +100,9 @@ def test_overrides_can_be_set_and_cleared(score):
     assert not set_override(score, "p1m1n2", "label", None).exists()
     path = set_override(score, "p1m1n2", "label", "stress")
     set_override(score, "p1m1n2", "breath", False)
-    assert path.read_text() == f"{HEADER}\nnote p1m1n2: stress, no breath  # part 1 bar 1 beat 2\n"
+    header, line, music = path.read_text().splitlines()
+    assert (header, line) == (HEADER, "note p1m1n2 [1 0 1 1 74]: stress, no breath  # part 1 bar 1 beat 2")
+    assert music.startswith("music 1 part 1 Flute: ")
     set_override(score, "p1m1n2", "label", None)
     assert load_overrides(score) == Overrides(breaths={"p1m1n2": False})
     set_override(score, "p1m1n2", "breath", None)
@@ -113,7 +115,9 @@ def test_setting_keeps_everything_else_that_the_user_wrote(score):
     path = write_overrides(score, text)
     set_override(score, "p1m1n3", "label", "landing")
     set_override(score, "p1m2n2", "phrase", None)
-    assert path.read_bytes().decode() == text.replace("stress", "landing").replace("bar 2: phrase ", "")
+    kept, _, added = path.read_bytes().decode().partition("note p1m1n3")
+    assert kept == text.replace("stress, ", "").replace("bar 2: phrase ", "")
+    assert added.startswith(" [1 0 2 2 76]: landing") and added.count("\r\n") == added.count("\n") == 2
 
 
 def test_clearing_also_cancels_a_mark_in_the_score(score):

@@ -50,7 +50,7 @@ def test_waypoints_may_be_given_as_preset_names(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("# espressivo trajectory 2\n0,0,0", "newer Espressivo"),
+        ("# espressivo trajectory 3\n0,0,0", "newer Espressivo"),
         ("seconds,x,y\n0,0,5,0,3", "line 2: there are 5 cells"),
         ("5,0,0\n4,0,0", "line 2: 4 comes after 5"),
         ("0,0,0\n#N/A,0,0", "line 2: seconds should be"),
