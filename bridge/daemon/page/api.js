@@ -1,5 +1,6 @@
 // Requests to the daemon's HTTP interface.
 
+import { withoutPaths } from "./paths.js";
 import { preference, set } from "./store.js";
 
 let token;
@@ -22,7 +23,7 @@ async function send(method, path, body) {
   set({ connection: response.status === 401 ? "locked" : "up" });
   if (response.ok) return response;
   const { error = response.statusText } = await response.json().catch(() => ({}));
-  throw Object.assign(new Error(error), { status: response.status });
+  throw Object.assign(new Error(withoutPaths(error)), { status: response.status });
 }
 
 function withQuery(path, query) {
@@ -33,7 +34,7 @@ function withQuery(path, query) {
 export const download = (path, query = {}) => send("GET", withQuery(path, query));
 export const get = async (path, query) => (await download(path, query)).json();
 export const put = async (path, body) => (await send("PUT", path, body)).json();
-export const post = async (path) => (await send("POST", path)).json();
+export const post = async (path, body) => (await send("POST", path, body)).json();
 export const remove = async (path) => (await send("DELETE", path)).json();
 
 export const scorePath = (...segments) => `/scores/${segments.map(encodeURIComponent).join("/")}`;

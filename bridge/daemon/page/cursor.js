@@ -1,27 +1,28 @@
-// Draw the playback cursor and the ring around the selected note, and scroll to keep the cursor in view.
+// Draw the playback cursor and the ring around the selected note, and keep the cursor in view.
 
 import { $, svg } from "./dom.js";
 import { xAt } from "./geometry.js";
-import { pageOf } from "./sheet.js";
+import { isTall, revealBar, revealElement } from "./scrolling.js";
+import { boxOf } from "./sheet.js";
 import { on, state } from "./store.js";
 import { barAt } from "./time.js";
 
 const WIDTH = 260;
 const OVERHANG = 350; // above and below the staves
-const MARGIN_PX = 48; // room for a phrase's bracket, and for the labels
+const CLICK_MS = 400; // a move of the cursor this soon after a click on the score comes from that click
 const cursor = svg("rect", { class: "cursor", width: WIDTH, rx: WIDTH / 2 });
 const ring = svg("ellipse", { class: "ring", rx: 230, ry: 230 });
-let scrolledTo = null; // the system or page last scrolled to; until it changes, the user may scroll freely
-let awaitingPage = false; // we scrolled to a page that was not drawn yet
+let followed = {}; // the {bar, system} last scrolled to
+let scrolledByUser = false; // if so, the view is left alone until the cursor reaches another system
+let clickedAt = -Infinity;
+let awaitingPage = false; // the cursor is on a page that was not drawn yet
 
 function placeOf(quarter) {
   const bar = state.score && barAt(state.score, quarter);
-  const page = bar && pageOf(bar.measure);
-  // A rest of several bars is engraved as its first.
-  return { bar, page, box: page?.boxes?.findLast((each) => each.measure <= bar.measure) };
+  return bar ? { bar, ...boxOf(bar.measure) } : {};
 }
 
-function drawCursor(follow) {
+function drawCursor(follows) {
   const { bar, page, box } = placeOf(state.quarter);
   if (box) {
     cursor.setAttribute("x", xAt(state.score, box, bar, state.quarter) - WIDTH / 2);
@@ -30,19 +31,18 @@ function drawCursor(follow) {
     cursor.dataset.measure = bar.measure;
     if (cursor.parentNode !== page.layer) page.layer.prepend(cursor);
   } else cursor.remove();
-  const target = box?.system ?? page?.element;
-  if (!follow || !target || target === scrolledTo) return;
-  [scrolledTo, awaitingPage] = [target, !box];
-  scrollIntoView(box ? cursor : target);
+  if (follows) follow(bar, page, box);
 }
 
-function scrollIntoView(element) {
-  const [sheet, { top, bottom }] = [$("sheet"), element.getBoundingClientRect()];
-  const view = sheet.getBoundingClientRect();
-  if (top >= view.top && bottom <= view.bottom) return;
-  const distance = top - view.top - MARGIN_PX;
-  const smooth = Math.abs(distance) < view.height && !matchMedia("(prefers-reduced-motion)").matches;
-  sheet.scrollBy({ top: distance, behavior: smooth ? "smooth" : "instant" });
+function follow(bar, page, box) {
+  const system = box?.system ?? page?.element;
+  awaitingPage = !box;
+  if (!system || (system === followed.system && (bar === followed.bar || scrolledByUser || !box))) return;
+  [followed, scrolledByUser] = [{ bar, system }, false];
+  if (!box) revealElement(page.element);
+  else if (!isTall(page, box)) revealBar(page, box);
+  else if (performance.now() > clickedAt + CLICK_MS && !(state.note && state.playing === "stopped"))
+    revealBar(page, box);
 }
 
 function drawRing() {
@@ -55,12 +55,16 @@ function drawRing() {
   page.layer.prepend(ring);
 }
 
+for (const name of ["wheel", "touchmove", "pointerdown"])
+  $("sheet").addEventListener(name, () => (scrolledByUser = true), { passive: true });
+$("sheet").addEventListener("pointerup", () => (clickedAt = performance.now()));
 on("quarter", () => drawCursor(true));
 on("playing note", () => {
-  scrolledTo = null;
+  followed = {};
   drawRing();
 });
+on("note", () => ring.isConnected && revealElement(ring));
 on("drawn score", () => {
-  drawCursor(awaitingPage);
+  drawCursor(awaitingPage || Boolean(state.drawn?.isNewView));
   drawRing();
 });

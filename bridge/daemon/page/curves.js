@@ -72,6 +72,14 @@ function barNumbers(y) {
   });
 }
 
+/** Return a veil over the bars before and after those that are chosen. */
+function unheard(height) {
+  const { quarter, end } = state.renditions[state.heard].performance.stretch;
+  const veil = (from, to) =>
+    svg("rect", { class: "unheard", x: xOf(from), width: Math.max(xOf(to) - xOf(from), 0), height });
+  return [veil(0, quarter), veil(end, lengthOf(state.score))];
+}
+
 function draw() {
   if (!state.renditions || !lengthOf(state.score)) return $("curve-lines").replaceChildren();
   const [fullHeight, spans] = [$("curves").clientHeight, averagingSpans()];
@@ -83,6 +91,7 @@ function draw() {
     svg("path", { class: "rule", d: `M0 ${TOP + height + GAP / 2}h${$("curves").clientWidth}` }),
     ...plot("Tempo", "♩ a minute", tempo, spans, TOP, height),
     ...plot("Dynamics", "velocity", loudness, spans, TOP + height + GAP, height),
+    ...unheard(fullHeight - BOTTOM),
     ...barNumbers(fullHeight - 5),
   );
   drawPlayhead();

@@ -25,6 +25,9 @@ export const setPressed = (button, pressed) => button.setAttribute("aria-pressed
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
+export const nearest = (items, distance) =>
+  items.reduce((best, each) => (distance(each) < distance(best) ? each : best), items[0]);
+
 export const pluralise = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Fill a select from [value, text] pairs. Unchanged options are not rebuilt, so an open list stays open. */
@@ -44,4 +47,11 @@ export function onDrag(element, move, end = () => {}) {
   });
   element.addEventListener("pointermove", (event) => element.hasPointerCapture(event.pointerId) && move(event, false));
   element.addEventListener("lostpointercapture", end);
+}
+
+/** Have the browser save a file. */
+export function saveBlob(blob, name) {
+  const href = URL.createObjectURL(blob);
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

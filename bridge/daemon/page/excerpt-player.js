@@ -10,14 +10,16 @@ export class ExcerptPlayer {
   #from_s;
   #scheduledUntil_s;
 
-  constructor(audio, from_s) {
+  /** Start at once, or else exactly at the time `at_s` on the audio clock. */
+  constructor(audio, from_s, at_s) {
     const { context } = (this.audio = audio);
+    const start_s = at_s ?? context.currentTime + LEAD_TIME_S;
     this.gain = new GainNode(context, { gain: 0 });
     this.gain.connect(context.destination);
-    this.gain.gain.setValueAtTime(0, context.currentTime + LEAD_TIME_S / 2);
-    this.gain.gain.linearRampToValueAtTime(1, context.currentTime + LEAD_TIME_S + (from_s ? FADE_S / 2 : 0));
+    this.gain.gain.setValueAtTime(0, start_s - LEAD_TIME_S / 2);
+    this.gain.gain.linearRampToValueAtTime(1, start_s + (from_s ? FADE_S / 2 : 0));
     this.#from_s = this.#scheduledUntil_s = Math.round(from_s * RATE) / RATE;
-    this.#origin_s = -Infinity;
+    this.#origin_s = at_s === undefined ? -Infinity : Math.round((at_s - from_s) * RATE) / RATE;
     this.schedule();
   }
 

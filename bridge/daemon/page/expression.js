@@ -1,13 +1,8 @@
 // The Expression panel: the style and the amount.
 
+import { choose, chosen } from "./choices.js";
 import { $, setOptions, setText } from "./dom.js";
-import { on, set, state } from "./store.js";
-
-/** Merge changes into the user's choices. An undefined value returns that choice to the score's settings. */
-export function choose(changes) {
-  const choices = Object.entries({ ...state.choices, ...changes }).filter(([, value]) => value !== undefined);
-  set({ choices: Object.fromEntries(choices), heard: "expressive" });
-}
+import { on, state } from "./store.js";
 
 function draw() {
   const { score, status, choices } = state;
@@ -20,14 +15,12 @@ function draw() {
     [...styles].map((name) => [name, name]),
     choices.style ?? score?.style,
   );
-  $("amount").value = choices.amount ?? score?.amount ?? 1;
+  $("amount").value = chosen("amount") ?? 1;
   setText($("amount-value"), `${Math.round(100 * $("amount").value)}%`);
   $("style").disabled = $("amount").disabled = !score;
-  $("reset-choices").disabled = !Object.keys(choices).length;
 }
 
 $("style").onchange = ({ target }) => choose({ style: target.value === state.score.style ? undefined : target.value });
 $("amount").oninput = ({ target }) => choose({ amount: Number(target.value) });
-$("reset-choices").onclick = () => set({ choices: {} });
 on("score status choices", draw);
 draw();

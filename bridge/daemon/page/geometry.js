@@ -22,16 +22,23 @@ function heads(measure) {
   });
 }
 
-/** Return, for each bar of the page, its bounds, its system and its note heads. */
+/** Return the bounds of a staff within one bar, and the ids of its notes; or nothing if it has no lines. */
+function staff(element) {
+  const lines = [...element.querySelectorAll(":scope > path")].map((line) => numbers(line.getAttribute("d")));
+  if (!lines.length) return [];
+  const [left, top, right] = lines[0];
+  const ids = [...element.querySelectorAll("[data-note]")].map((note) => note.dataset.note);
+  return [{ left, right, top, bottom: lines.at(-1)[1], ids }];
+}
+
+/** Return, for each bar of the page, its bounds, its system, its staves and its note heads. */
 export function locateBars(drawing) {
   return [...drawing.querySelectorAll("[data-measure]")].flatMap((element) => {
-    const lines = [...element.querySelectorAll(":scope > .staff > path")].map((line) =>
-      numbers(line.getAttribute("d")),
-    );
-    if (!lines.length) return [];
-    const [left, top, right] = lines[0];
+    const staves = [...element.querySelectorAll(":scope > .staff")].flatMap(staff);
+    if (!staves.length) return [];
+    const [{ left, top, right }] = staves;
     const [measure, system] = [Number(element.dataset.measure), element.closest(".system")];
-    return [{ measure, system, left, right, top, bottom: lines.at(-1)[1], heads: heads(element) }];
+    return [{ measure, system, left, right, top, bottom: staves.at(-1).bottom, staves, heads: heads(element) }];
   });
 }
 

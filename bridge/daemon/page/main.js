@@ -2,6 +2,11 @@
 
 import "./views.js";
 import "./open-score.js";
+import "./heading.js";
+import "./files.js";
+import "./expression.js";
+import "./keep.js";
+import "./bar-selection.js";
 import "./score-list.js";
 import "./placeholder.js";
 import "./cursor.js";

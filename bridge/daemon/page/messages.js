@@ -1,12 +1,13 @@
 // Brief messages and the question dialog.
 
 import { $ } from "./dom.js";
+import { withoutPaths } from "./paths.js";
 
 const SHOWN_MS = 7000; // long enough to read a file's name and a cause
 let timer;
 
 export function showMessage(text, isError = false) {
-  $("toast").textContent = text;
+  $("toast").textContent = withoutPaths(text);
   $("toast").classList.toggle("bad", isError);
   clearTimeout(timer);
   timer = setTimeout(() => ($("toast").textContent = ""), isError ? SHOWN_MS : SHOWN_MS / 2);

@@ -1,53 +1,71 @@
-// Keep the pad and the live morpher in sync: the morpher follows the pad, and the pad follows MIDI and OSC.
+// Link the pad and the live morpher: each follows the other's moves, but opening a score moves neither.
 
 import { put } from "./api.js";
-import { inSeconds, rounded } from "./trajectory.js";
 import { $, setText } from "./dom.js";
 import { withErrorMessage } from "./messages.js";
-import { setPoint } from "./pad.js";
+import { currentTrajectory, setPoint } from "./pad.js";
 import { coalesced, on, state } from "./store.js";
+import { inSeconds, rounded } from "./trajectory.js";
 
 // Ignore the morpher for this long after a move, since an earlier poll may return the old point.
 const IGNORE_AFTER_SEND_MS = 1500;
-const NEUTRAL = "0,0";
-let synced = NEUTRAL; // the point (as text) or trajectory that the pad and the morpher last agreed on
 let sentAt = -Infinity;
+let seen = null; // the morpher's point at the last poll, as text
+let known = {}; // the open score's `id`, and its chosen point or trajectory as `choice`
+let awaitsSettings = false; // the choice was removed, so the morpher is to get the intention of the settings
 
-const padValue = () => state.choices.trajectory ?? state.choices.intention ?? NEUTRAL;
+const asText = ({ x, y }) => `${rounded(x)},${rounded(y)}`;
+const isLive = () => state.morpher && !state.morpher.unavailable;
 
 const send = coalesced(
   withErrorMessage(async () => {
-    if (padValue() === synced || !state.morpher || state.morpher.unavailable) return;
-    [synced, sentAt] = [padValue(), Infinity];
-    const performance = state.renditions?.expressive.performance;
-    const body = synced.waypoints ? { trajectory: inSeconds(synced, state.score, performance) } : { intention: synced };
-    await put("/morpher", body).finally(() => (sentAt = Date.now()));
+    if (!isLive()) return;
+    const [trajectory, performance] = [currentTrajectory(), state.renditions?.expressive.performance];
+    const isPath = trajectory.waypoints.length > 1;
+    sentAt = Infinity;
+    await put(
+      "/morpher",
+      isPath
+        ? { trajectory: inSeconds(trajectory, state.score, performance) }
+        : { intention: asText(trajectory.waypoints[0]) },
+    ).finally(() => (sentAt = Date.now()));
   }),
 );
 
+function followPad() {
+  const [before, choice] = [known, state.choices.trajectory ?? state.choices.intention];
+  known = { id: state.entry?.id, choice };
+  if (before.id !== known.id) awaitsSettings = false;
+  else if (before.choice !== choice && !(awaitsSettings = !choice)) send();
+}
+
 export function followMorpher() {
-  const { unavailable, following, x, y } = state.morpher;
-  if (unavailable || following || synced.waypoints || Date.now() < sentAt + IGNORE_AFTER_SEND_MS) return;
-  const point = { x: rounded(x), y: rounded(y) };
-  if (
-    synced
-      .split(",")
-      .map((each) => rounded(Number(each)))
-      .join() === `${point.x},${point.y}`
-  )
-    return;
-  synced = `${point.x},${point.y}`;
-  setPoint(point);
+  if (!isLive()) return;
+  const [before, { following, x, y }] = [seen, state.morpher];
+  seen = following ? null : asText({ x, y });
+  if (!before || !seen || before === seen || Date.now() < sentAt + IGNORE_AFTER_SEND_MS) return;
+  known.choice = seen;
+  setPoint({ x: rounded(x), y: rounded(y) });
+}
+
+function liveHint() {
+  const { waypoints } = currentTrajectory();
+  const isApart = waypoints.length === 1 && asText(waypoints[0]) !== asText(state.morpher);
+  return isApart && Date.now() > sentAt + IGNORE_AFTER_SEND_MS
+    ? `The Espressivo Morph ports are at ${asText(state.morpher).replace(",", ", ")} until you move the point.`
+    : "Controls this page's playback and the Espressivo Morph ports.";
 }
 
 function drawHint() {
-  const live = state.morpher && !state.morpher.unavailable;
-  const liveHint = live ? "Controls this page's playback and the Espressivo Morph ports." : "";
-  setText(
-    $("pad-hint"),
-    state.sketch ? "Drag a line; or move with the arrows, mark points with Enter, and end with D." : liveHint,
-  );
+  const drawingHint = "Drag a line; or move with the arrows, mark points with Enter, and end with D.";
+  setText($("pad-hint"), state.sketch ? drawingHint : isLive() ? liveHint() : "");
 }
 
-on("choices", send);
-on("morpher sketch", drawHint);
+on("choices", followPad);
+on("renditions", () => {
+  const { intention, trajectory } = state.renditions?.expressive.choices ?? { intention: true };
+  if (!awaitsSettings || intention || trajectory) return;
+  awaitsSettings = false;
+  send();
+});
+on("morpher sketch renditions", drawHint);

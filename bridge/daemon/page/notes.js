@@ -1,12 +1,13 @@
 // Select a note with the pointer or the keys, and edit its label, phrase start and breath.
 
 import { put, scorePath } from "./api.js";
-import { $, html, setPressed } from "./dom.js";
+import { $, html, nearest, setPressed } from "./dom.js";
 import { LABELS } from "./marks.js";
 import { withErrorMessage, showMessage } from "./messages.js";
 import { reload } from "./open-score.js";
-import { isPlayingToEnd, play, seek, stop } from "./player.js";
-import { pageAround } from "./sheet.js";
+import { isPlayingToEnd, play, playPassage, seek, stop } from "./player.js";
+import { shownParts } from "./sheet-view.js";
+import { placeAt } from "./sheet.js";
 import { on, set, state } from "./store.js";
 import { TOLERANCE, barAt, quarterAt, secondsAt } from "./time.js";
 
@@ -14,11 +15,13 @@ const CLICK_RADIUS = 320; // a click within this distance of a note head selects
 const PREVIEW_S = 2.5; // how much is played before and after an edited note
 let editQueue = Promise.resolve();
 
-const nearest = (items, distance) =>
-  items.reduce((best, each) => (distance(each) < distance(best) ? each : best), items[0]);
 const startsPhrase = (note) =>
   state.score.phrases.some((phrase) => Math.abs(phrase.quarter - note.quarter) < TOLERANCE);
-const melody = (part) => state.score.notes.filter((note) => note.label && (!part || note.part === part));
+
+function melody(part) {
+  const parts = part ? [part] : shownParts();
+  return state.score.notes.filter((note) => note.label && parts.includes(note.part));
+}
 
 function select(note) {
   if (!note) return;
@@ -27,9 +30,8 @@ function select(note) {
 }
 
 function click(event) {
-  const page = pageAround(event.target);
-  if (!page?.boxes?.length) return;
-  const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(page.layer.getScreenCTM().inverse());
+  const { page, box, x, y } = placeAt(event) ?? {};
+  if (!page?.element.contains(event.target)) return;
   const distanceTo = (head) => Math.hypot(head.x - x, head.y - y);
   const head = nearest(
     page.boxes.flatMap((box) => box.heads),
@@ -40,9 +42,6 @@ function click(event) {
   const playings = state.score.notes.filter((note) => note.id === id);
   const fromCursor = (each) => Math.abs(each.quarter - state.quarter);
   if (playings.length) return select(nearest(playings, fromCursor));
-  const box = nearest(page.boxes, (each) =>
-    Math.hypot(Math.max(each.left - x, x - each.right, 0), Math.max(each.top - y, y - each.bottom, 0)),
-  );
   const bar = nearest(
     state.score.bars.filter((each) => each.measure === box.measure),
     fromCursor,
@@ -65,8 +64,8 @@ function stepNote(step) {
 function stepVertically(step) {
   const { note, score } = state;
   if (!note) return stepNote(0);
-  const column = score.parts.flatMap((_, index) => {
-    const own = score.notes.filter((each) => each.part === index + 1);
+  const column = shownParts().flatMap((part) => {
+    const own = score.notes.filter((each) => each.part === part);
     const quarter = nearest(own, (each) => Math.abs(each.quarter - note.quarter))?.quarter;
     return own.filter((each) => each.quarter === quarter).sort((a, b) => b.pitch - a.pitch);
   });
@@ -95,7 +94,7 @@ function playAround(note) {
   const [from, until] = [-1, 1].map((side) =>
     quarterAt(performance, secondsAt(performance, note.quarter) + side * PREVIEW_S),
   );
-  play(state.score.notes.find((each) => each.quarter > from - TOLERANCE).quarter, until, note.quarter);
+  playPassage(state.score.notes.find((each) => each.quarter > from - TOLERANCE).quarter, until, note.quarter);
 }
 
 export const setLabel = (index) => edit(() => ({ label: Object.keys(LABELS)[index] }));

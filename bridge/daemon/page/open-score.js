@@ -1,25 +1,31 @@
-// Load the open score and its two renditions from the daemon, and show its heading and warnings.
+// Load the open score and its two renditions from the daemon.
 
 import { download, get, scorePath } from "./api.js";
-import { $, pluralise, html, setText } from "./dom.js";
-import { withErrorMessage, showError } from "./messages.js";
-import { coalesced, keepIfEqual, on, preference, set, state } from "./store.js";
+import { GROUPS, USUAL, storedChoices, within, without } from "./choices.js";
+import { showError } from "./messages.js";
+import { storedView } from "./sheet-view.js";
+import { coalesced, keepIfEqual, on, preference, set, state, windowPreference } from "./store.js";
 import { lengthOf } from "./time.js";
 
 const LITERAL = { literal: true, intention: "neutral" };
+const WHOLE_SCORE = within(USUAL, ["bars", "movement", "mute", "only"]);
 let stale = true; // true if the score must be fetched again, and not only its performance
 let fetchedStyle; // the chosen style for which the score was fetched
+let playedChoices = null; // the last choices that the daemon accepted for this score
 
 export function open(entry) {
-  if (entry) preference("score", entry.id);
+  if (entry) windowPreference("score", preference("score", entry.id));
   if (entry?.id === state.entry?.id) return;
-  set({ entry, score: null, renditions: null, note: null, failure: null, quarter: 0 });
+  playedChoices = null;
+  const [choices, view] = entry ? [storedChoices(entry.id), storedView(entry.id)] : [{}, {}];
+  set({ entry, score: null, renditions: null, note: null, failure: null, quarter: 0, choices, view });
   reload().then(warmUp);
 }
 
 /** Have the daemon load the score's instruments now, since that can take seconds. */
 function warmUp() {
-  if (state.score) download(scorePath(state.entry.id, "audio"), { length_s: 0.01 }).catch(() => {});
+  const { id, choices } = state.renditions?.expressive ?? {};
+  if (id) download(scorePath(id, "audio"), { ...choices, length_s: 0.01 }).catch(() => {});
 }
 
 export function reload() {
@@ -27,9 +33,12 @@ export function reload() {
   return load();
 }
 
-async function rendition(id, choices, old) {
-  const fresh = { id, choices, performance: await get(scorePath(id, "performance"), choices) };
-  return keepIfEqual(old, fresh);
+/** Fetch a rendition. Its curves cover the whole piece, and its audio the `stretch`. The player adds any count-in. */
+async function rendition(id, score, wanted, old, isStale) {
+  const choices = { loop: score.practice.loop, ...wanted, "count-in": false };
+  if (JSON.stringify(old?.choices) === JSON.stringify(choices) && !isStale) return old;
+  const { whole, ...heard } = await get(scorePath(id, "performance"), choices);
+  return keepIfEqual(old, { id, choices, performance: { ...heard, ...whole } });
 }
 
 /** Fetch the score with the phrases and labels that a style plays. `style` in the result stays the score's own setting. */
@@ -42,71 +51,40 @@ const load = coalesced(async () => {
   const { entry, choices } = state;
   if (!entry) return;
   const fetchScore = stale || !state.score || choices.style !== fetchedStyle;
+  let score = fetchScore ? null : state.score;
   stale = false;
   fetchedStyle = choices.style;
   try {
-    const score = fetchScore ? keepIfEqual(state.score, await scoreIn(entry.id, choices.style)) : state.score;
+    score ??= keepIfEqual(state.score, await scoreIn(entry.id, choices.style));
     const old = score === state.score ? state.renditions : null;
-    const expressive = await rendition(entry.id, choices, old?.expressive);
-    const literal = old && !fetchScore ? old.literal : await rendition(entry.id, LITERAL, old?.literal);
+    const plain = { ...without(choices, GROUPS.expression), ...LITERAL };
+    const expressive = await rendition(entry.id, score, choices, old?.expressive, fetchScore);
+    const literal = await rendition(entry.id, score, plain, old?.literal, fetchScore);
     if (state.entry?.id !== entry.id) return;
+    playedChoices = choices;
     const quarter = Math.min(state.quarter, lengthOf(score));
     set({ score, renditions: { literal, expressive }, failure: null, quarter, note: sameNote(score) });
   } catch (error) {
     if (state.entry?.id !== entry.id) return;
-    if (fetchScore) set({ failure: error.message });
-    else showError(error);
     stale ||= fetchScore;
+    const other = (error.status === 400 || (error.status === 422 && score)) && otherChoices(choices);
+    if (fetchScore && !other) return set({ failure: error.message });
+    showError(error);
+    if (other && state.choices === choices) set({ choices: other });
   }
 });
+
+/** Return the choices to try after these were refused, as when they name a bar that an edit has removed; or null. */
+function otherChoices(refused) {
+  const [before, whole] = [playedChoices, { ...refused, ...WHOLE_SCORE }];
+  playedChoices = null;
+  if (before && before !== refused) return before;
+  return keepIfEqual(refused, whole) === whole ? whole : null;
+}
 
 function sameNote(score) {
   const playings = state.note ? score.notes.filter((note) => note.id === state.note.id) : [];
   return playings.find((note) => note.quarter === state.note.quarter) ?? playings[0] ?? null;
 }
 
-/** Remove the folder that the daemon puts before a file's name in a message. */
-export const withoutFolder = (message, { folder }) =>
-  message.startsWith(folder) ? message.slice(folder.length + 1) : message;
-
-const saveFile = withErrorMessage(async (name) => {
-  $("files").open = false;
-  const href = URL.createObjectURL(await (await download(scorePath(state.entry.id, "files", name))).blob());
-  html("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-});
-
-function drawHeading() {
-  const { entry, score } = state;
-  document.body.classList.toggle("has-entry", Boolean(entry));
-  document.body.classList.toggle("has-score", Boolean(score));
-  const title = score?.title ?? entry?.name ?? "";
-  document.title = title ? `${title} · Espressivo` : "Espressivo";
-  setText($("title"), title);
-  const parts =
-    score &&
-    (score.parts.length > 4 ? pluralise(score.parts.length, "part") : score.parts.map((part) => part.name).join(", "));
-  const details = score ? [entry.name, parts, pluralise(score.phrases.length, "phrase")] : [entry?.folder ?? ""];
-  setText($("subtitle"), details.join("  ·  "));
-  const files = (entry?.files ?? []).map((name) =>
-    html("button", { class: "quiet", click: () => saveFile(name) }, name),
-  );
-  $("file-list").replaceChildren(...files);
-  $("files").hidden = !files.length;
-}
-
-function drawNotices() {
-  const { entry, score } = state;
-  const failure = score && (state.failure ?? entry.error);
-  $("failure").hidden = !failure;
-  setText($("failure"), failure ? withoutFolder(failure, entry) : "");
-  const warnings = score ? [...new Set([...score.warnings, ...entry.warnings])] : [];
-  $("warnings").hidden = !warnings.length;
-  setText($("warnings").firstElementChild, pluralise(warnings.length, "warning"));
-  $("warnings").lastElementChild.replaceChildren(...warnings.map((warning) => html("li", {}, warning)));
-}
-
-addEventListener("click", (event) => $("files").contains(event.target) || ($("files").open = false));
 on("choices", load);
-on("entry score", drawHeading);
-on("entry score failure", drawNotices);

@@ -1,8 +1,8 @@
 // The intention pad: a point to drag, presets to press, and a path to draw.
 
 import { inSeconds, pointAt, rounded, trajectoryThrough } from "./trajectory.js";
+import { choose } from "./choices.js";
 import { $, clamp, html, onDrag, setPressed, setText } from "./dom.js";
-import { choose } from "./expression.js";
 import { on, set, state } from "./store.js";
 import { secondsAt } from "./time.js";
 

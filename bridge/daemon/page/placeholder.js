@@ -1,7 +1,7 @@
 // The message or spinner that is shown while there is no engraved score.
 
 import { $, html } from "./dom.js";
-import { withoutFolder } from "./open-score.js";
+import { withoutPaths } from "./paths.js";
 import { on, state } from "./store.js";
 
 const busy = (text) => [html("div", { class: "spinner" }), html("p", {}, text)];
@@ -18,12 +18,11 @@ function content() {
       " to see your scores here.",
     );
   }
-  if (!entry)
+  if (!entries.length)
     return notice("No scores yet", `Save or export one into ${status.folders.join(" or ")}, and it will appear here.`);
-  if (!score && failure) return notice("This score cannot be read", withoutFolder(failure, entry));
+  if (!score && failure) return notice("This score cannot be read", withoutPaths(failure));
   if (!score) return busy("Reading the score…");
-  if (engraving instanceof Error)
-    return notice("The notation cannot be shown", withoutFolder(engraving.message, entry));
+  if (engraving instanceof Error) return notice("The notation cannot be shown", engraving.message);
   return engraving === "busy" ? busy("Engraving… You can play meanwhile.") : [];
 }
 

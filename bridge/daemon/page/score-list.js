@@ -1,8 +1,10 @@
 // The list of watched scores.
 
+import { get } from "./api.js";
 import { $, pluralise, html } from "./dom.js";
-import { open, reload, withoutFolder } from "./open-score.js";
-import { on, preference, set, state } from "./store.js";
+import { open, reload } from "./open-score.js";
+import { withoutPaths } from "./paths.js";
+import { on, preference, set, state, windowPreference } from "./store.js";
 import { focusOn } from "./views.js";
 
 const MAX_LISTED = 300; // the user finds any others by searching
@@ -15,7 +17,7 @@ function folderName(folder) {
 
 function statusText(entry) {
   if (entry.state === "failed")
-    return withoutFolder(entry.error ?? "", entry)
+    return withoutPaths(entry.error ?? "")
       .replace(entry.name, "")
       .replace(/^[,:] /, "");
   return PROGRESS_TEXT[entry.state] ?? (entry.warnings.length ? pluralise(entry.warnings.length, "warning") : null);
@@ -78,18 +80,21 @@ function draw() {
 
 const buttons = () => [...$("scores").querySelectorAll("button")];
 
+/** Open the score that this window had before a reload, or else the accompanist's, or else the last one opened. */
+async function openAnother() {
+  const accompanied = (await get("/accompanist").catch(() => ({}))).score;
+  const { entries, entry } = state;
+  const withId = (id) => entries.find((each) => each.id === id);
+  if (withId(entry?.id)) return;
+  const known = [windowPreference("score"), accompanied, preference("score")].map(withId).find(Boolean);
+  open(known ?? entries.find((each) => !each.error) ?? entries[0] ?? null);
+}
+
 /** Update the open score from the list. If none is open, or it has gone, open another. */
 function syncOpenScore() {
   const { entries, entry } = state;
   const now = entries.find((each) => each.id === entry?.id);
-  if (!now) {
-    return open(
-      entries.find((each) => each.id === preference("score")) ??
-        entries.find((each) => !each.error) ??
-        entries[0] ??
-        null,
-    );
-  }
+  if (!now) return openAnother();
   if (JSON.stringify(now) === JSON.stringify(entry)) return;
   set({ entry: now });
   if (now.revision !== entry.revision || now.error !== entry.error || state.failure) reload();

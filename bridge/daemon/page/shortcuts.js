@@ -1,17 +1,19 @@
 // Keyboard shortcuts that work anywhere on the page, and the dialog that lists every key.
 
 import { $, html } from "./dom.js";
+import { closeMenu, toggleMenu } from "./menus.js";
 import { resetNote, setLabel, toggleBreath, togglePhrase } from "./notes.js";
 import { toggleDrawing } from "./pad.js";
-import { seek, stop, toggle } from "./player.js";
+import { rewind, stop, toggle } from "./player.js";
+import { chooseAllBars, showPractice, toggleSwitch } from "./practice.js";
 import { zoomBy } from "./sheet.js";
 import { set, state } from "./store.js";
 import { panic, stepBars, switchRendition } from "./transport.js";
 import { focusOn } from "./views.js";
 
 function escape() {
-  $("files").open = false;
-  if (state.sketch) set({ sketch: null });
+  if (closeMenu()) return;
+  if (state.sketch || state.selection) set({ sketch: null, selection: null });
   else if (state.playing !== "stopped") stop();
   else set({ note: null });
 }
@@ -21,12 +23,22 @@ function drawPath() {
   focusOn("pad-handle");
 }
 
+function togglePractice() {
+  showPractice(!state.practising);
+  $(state.practising ? "tempo-slider" : "sheet").focus();
+}
+
 const ACTIONS = {
   " ": toggle,
-  Home: () => seek(0),
+  Home: rewind,
   ",": () => stepBars(-1),
   ".": () => stepBars(1),
   l: switchRendition,
+  t: togglePractice,
+  r: () => toggleSwitch("loop"),
+  c: () => toggleSwitch("click"),
+  x: chooseAllBars,
+  m: () => state.score && toggleMenu($("mixer")),
   s: () => focusOn("sheet"),
   ...Object.fromEntries([1, 2, 3, 4, 5, 6].map((digit) => [digit, () => setLabel(digit - 1)])),
   p: togglePhrase,
@@ -49,6 +61,10 @@ const HELP_ROWS = [
   ["Home", "To the start"],
   [", .", "Previous or next bar"],
   ["L", "Literal or expressive"],
+  ["T M", "Open or close Practice; the mixer"],
+  ["R C", "Loop; click"],
+  ["Shift ← →", "In the score: choose bars to loop"],
+  ["X", "Play all bars again"],
   ["S", "Go to the score"],
   ["← → ↑ ↓", "In the score: choose a note"],
   ["Enter", "In the score: play from the note"],

@@ -9,8 +9,12 @@ export const state = {
   renditions: null, // of the open score: {literal, expressive}, each {id, choices, performance}
   failure: null, // why the open score could not be read
   engraving: "busy", // or "done", or the Error that stopped it
-  drawn: null, // a new object each time that a page of the score is drawn
-  choices: {}, // style, amount, and intention or trajectory, where they differ from the score's settings
+  drawn: null, // a new object each time that a page of the score is drawn: {isNewView}
+  choices: {}, // those of choices.js, where they differ from the score's settings
+  view: {}, // of the open score: {parts, hidesEmpty, marks, asWritten}, where the user has set them
+  practising: false, // the Practice panel is open
+  selection: null, // while bars are being chosen: the written bars {anchor, free}, and {byTaps}
+  countingIn: false,
   sketch: null, // while a path is being drawn: {points, pen}
   heard: "expressive", // or "literal": the rendition that is played
   playing: "stopped", // or "starting" or "playing"
@@ -53,12 +57,24 @@ export function coalesced(task) {
   };
 }
 
-/** Return a preference from local storage, storing `value` first if given. Private windows may refuse to store it. */
-export function preference(name, value) {
+/** Return a value from storage, storing `value` first if given. Private windows may refuse to store it. */
+function stored(storage, name, value) {
   try {
-    if (value !== undefined) localStorage.setItem(name, value);
-    return localStorage.getItem(name);
+    if (value !== undefined) window[storage].setItem(name, value);
+    return window[storage].getItem(name);
   } catch {
     return value ?? null;
+  }
+}
+
+export const preference = (name, value) => stored("localStorage", name, value);
+/** The same for this window alone. It survives a reload. */
+export const windowPreference = (name, value) => stored("sessionStorage", name, value);
+
+export function storedObject(name, value) {
+  try {
+    return { ...JSON.parse(preference(name, JSON.stringify(value))) };
+  } catch {
+    return {};
   }
 }

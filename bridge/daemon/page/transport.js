@@ -3,7 +3,7 @@
 import { post } from "./api.js";
 import { $, clamp, setPressed, setText } from "./dom.js";
 import { withErrorMessage, showMessage } from "./messages.js";
-import { seek, stop, toggle } from "./player.js";
+import { rewind, seek, stop, toggle } from "./player.js";
 import { on, set, state } from "./store.js";
 import { barAt, barIndexAt, clock, secondsAt } from "./time.js";
 
@@ -31,13 +31,14 @@ function drawPosition() {
   if (!state.renditions) return;
   const { performance } = state.renditions[state.heard];
   setText($("bar"), `Bar ${barAt(state.score, state.quarter).number}`);
-  setText($("clock"), `${clock(secondsAt(performance, state.quarter))} / ${clock(performance.duration_s)}`);
+  const times = `${clock(secondsAt(performance, state.quarter))} / ${clock(performance.duration_s)}`;
+  setText($("clock"), state.countingIn ? "Counting in…" : times);
 }
 
 $("play").onclick = toggle;
-$("rewind").onclick = () => seek(0);
+$("rewind").onclick = rewind;
 $("panic").onclick = panic;
 for (const heard of ["literal", "expressive"]) $(heard).onclick = () => set({ heard });
 on("renditions heard playing", drawButtons);
-on("renditions heard quarter", drawPosition);
+on("renditions heard quarter countingIn", drawPosition);
 drawButtons();

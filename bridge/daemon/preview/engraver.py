@@ -23,6 +23,7 @@ _OPTIONS = {
     "header": "none",
     "footer": "none",
     "breaks": "auto",
+    "condenseFirstPage": True,
     "svgViewBox": True,
     "svgRemoveXlink": True,
     "svgFormatRaw": True,
@@ -74,7 +75,8 @@ def _laid_out(engraving_input: EngravingInput, width: int, fonts: str) -> tuple[
     toolkit = verovio.toolkit(False)
     # Verovio sets its default resource path only for the importing thread, and each worker call has a new thread.
     toolkit.setResourcePath(fonts)
-    toolkit.setOptions({**_OPTIONS, "pageWidth": width})
+    condense = "auto" if engraving_input.hides_empty else "none"
+    toolkit.setOptions({**_OPTIONS, "pageWidth": width, "condense": condense, "transpose": engraving_input.interval})
     if not toolkit.loadData(engraving_input.xml) or not toolkit.getPageCount():
         return None
     return toolkit, _first_measures(toolkit, engraving_input)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from lxml import etree
 
+from bridge.daemon.preview.shown_parts import AS_WRITTEN, SheetView, allow_hidden_staves, interval_for, keep_parts
 from bridge.interpret.model import NO_LABEL, Interpretation
 from bridge.score.model import Score
 from bridge.score.musicxml.document import Document, Element, bar_attribute
@@ -22,9 +23,13 @@ class EngravingInput:
     xml: str
     measures: int
     note_ids: tuple[str, ...]  # the score's id for each numbered note in `xml`; tied notes share the id of the first
+    hides_empty: bool  # whether a staff is left out of the systems in which it has no note
+    interval: str  # by which Verovio transposes it, or empty
 
 
-def make_engraving_input(document: Document, score: Score, interpretation: Interpretation) -> EngravingInput:
+def make_engraving_input(
+    document: Document, score: Score, interpretation: Interpretation, view: SheetView = AS_WRITTEN
+) -> EngravingInput:
     labelled = {document.notes[source] for source in score.notes.source[interpretation.label != NO_LABEL].tolist()}
     struck = set(score.notes.id.tolist())
     root, ids = etree.Element("score-partwise", version="4.0"), list[str]()
@@ -43,14 +48,18 @@ def make_engraving_input(document: Document, score: Score, interpretation: Inter
             for note, copy in zip(bar.iterchildren("note"), measure.iterchildren("note"), strict=True):
                 copy.set("id", f"{NOTE_PREFIX}{len(ids)}")
                 ids.append(_sounding_id(note, document.note_ids[note], struck, last_struck))
-                if note in labelled:
+                if view.has_labels and note in labelled:
                     etree.SubElement(
                         etree.SubElement(copy, "lyric", number=str(verse)), "text"
                     ).text = LABEL_PLACEHOLDER
     etree.strip_elements(root, *_PAGE_LAYOUT, etree.Entity, etree.Comment, etree.ProcessingInstruction, with_tail=False)
-    return EngravingInput(
-        etree.tostring(root, encoding="unicode"), max(len(bars) for _, bars in document.parts), tuple(ids)
-    )
+    if view.parts:
+        keep_parts(root, view.parts)
+    hides_empty = view.hides_empty and len(root.findall("part")) > 1
+    if hides_empty:
+        allow_hidden_staves(root)
+    xml, measures = etree.tostring(root, encoding="unicode"), max(len(bars) for _, bars in document.parts)
+    return EngravingInput(xml, measures, tuple(ids), hides_empty, interval_for(root, view.semitones))
 
 
 def _sounding_id(note: Element, own_id: str, struck: set[str], last_struck: dict[str, str]) -> str:

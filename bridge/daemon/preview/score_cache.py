@@ -7,14 +7,19 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
+from bridge.common.errors import EspressivoError
 from bridge.daemon.preview import json_views
 from bridge.daemon.preview.engraving_input import EngravingInput, make_engraving_input
+from bridge.daemon.preview.shown_parts import AS_WRITTEN, SheetView
 from bridge.interpret.interpret import interpret
 from bridge.interpret.model import NO_LABEL, Interpretation
 from bridge.interpret.overrides.files import read_overrides, set_override, side_files
 from bridge.perform.model import Performance
-from bridge.render.pipeline import input_files, needs_free_data, performance_of
+from bridge.render.parts.sounds import with_sounds
+from bridge.render.pipeline import input_files, needs_free_data, whole_performance
+from bridge.render.practice import as_practised
 from bridge.render.settings.options import Options
+from bridge.render.settings.parts import PartSetting
 from bridge.score.formats.rosegarden.complete_export import project_beside
 from bridge.score.model import Overrides, Score
 from bridge.score.musicxml.document import Document
@@ -51,19 +56,28 @@ def performed(path: Path, options: Options) -> Performance:
     return _performed(interpreted_score(path, options), options, _stamp(input_files(path, options)))
 
 
+def check_playable(path: Path, options: Options) -> None:
+    """Raise EspressivoError if the options name something that the score lacks."""
+    performed(path, options)
+
+
 def score_json(path: Path, options: Options) -> bytes:
     edition, interpreted = edition_of(path, options), interpreted_score(path, options)
     view = json_views.score_view(interpreted.score, interpreted.interpretation, interpreted.overrides, options)
-    return json_views.as_json({**view, "edition": edition})
+    return json_views.as_json(
+        {**view, **json_views.titles(interpreted.document, interpreted.score), "edition": edition}
+    )
 
 
 def performance_json(path: Path, options: Options) -> bytes:
     return json_views.as_json(json_views.performance_view(performed(path, options), options))
 
 
-def engraving_input_of(path: Path, options: Options) -> EngravingInput:
+def engraving_input_of(path: Path, options: Options, view: SheetView = AS_WRITTEN) -> EngravingInput:
     interpreted = interpreted_score(path, options)
-    return make_engraving_input(interpreted.document, interpreted.score, interpreted.interpretation)
+    if max(view.parts, default=0) >= (count := len(interpreted.score.parts)):
+        raise EspressivoError(f"there is no part {max(view.parts) + 1}; the parts run from 1 to {count}", path)
+    return make_engraving_input(interpreted.document, interpreted.score, interpreted.interpretation, view)
 
 
 def override(path: Path, note_id: str, values: Mapping[str, str | bool | None]) -> None:
@@ -88,8 +102,20 @@ def _interpreted(
 
 
 @lru_cache(KEPT_PERFORMANCES)
-def _performed(interpreted: InterpretedScore, options: Options, _stamp: str) -> Performance:
-    return performance_of(interpreted.score, interpreted.interpretation, options)
+def _performed(interpreted: InterpretedScore, options: Options, stamp: str) -> Performance:
+    """Perform a score. The style is not run again if only the bars, the clicks or the mixer have changed."""
+    sounds = (replace(table, level=None) for table in options.parts)
+    tables = tuple(table for table in sounds if table != PartSetting(table.name, table.must_match))
+    slow = replace(options, mute=(), only=(), bars=None, count_in=False, click=False, loop=False, parts=tables)
+    whole = _whole(interpreted, slow, stamp)
+    levelled = zip(whole.instruments, with_sounds(whole, options.parts).instruments, strict=True)
+    instruments = tuple(replace(plain, volume=each.volume) for plain, each in levelled)
+    return as_practised(replace(whole, instruments=instruments), options)
+
+
+@lru_cache(KEPT_PERFORMANCES)
+def _whole(interpreted: InterpretedScore, options: Options, _stamp: str) -> Performance:
+    return whole_performance(interpreted.score, interpreted.interpretation, options)
 
 
 def _notation_stamp(path: Path) -> str:

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 from bridge.common.errors import EspressivoError
 from bridge.daemon.preview import engraver, score_cache
 from bridge.daemon.preview.engraving_input import EngravingInput
+from bridge.daemon.preview.shown_parts import SheetView
 from bridge.render.settings.options import Options
 from bridge.render.workers.pool import Pool
 
@@ -67,10 +68,10 @@ class PreviewWorkers:
         """Call a function of `score_cache` or `audio_excerpts` in the preview worker, and return its result."""
         return self._performer.run(function, score, *arguments)
 
-    def engraving_json(self, score: Path, options: Options, width: int, page: int) -> bytes:
-        key, cached = (score, self.run(score_cache.edition_of, score, options)), self._cached_input
+    def engraving_json(self, score: Path, options: Options, view: SheetView, width: int, page: int) -> bytes:
+        key, cached = (score, view, self.run(score_cache.edition_of, score, options)), self._cached_input
         if cached is None or cached[0] != key:
-            self._cached_input = cached = key, self._performer.run(score_cache.engraving_input_of, score, options)
+            self._cached_input = cached = key, self.run(score_cache.engraving_input_of, score, options, view)
         return self._engraver.run(engraver.page_json, score, cached[1], width, page)
 
     def __enter__(self) -> Self:

@@ -5,7 +5,7 @@ import socket
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from bridge.daemon.live_ports import LivePorts
 from bridge.daemon.preview.workers import PreviewWorkers
 from bridge.daemon.web.access import Address, published, user_token
 from bridge.daemon.web.app import make_app
+from bridge.daemon.web.downloads import Downloads
 from bridge.daemon.web.guards import MAX_READ_BYTES
 from bridge.daemon.web.score_ids import ScoreIds
 from bridge.daemon.web.services import Services
@@ -42,7 +43,8 @@ def serve(daemon: Daemon, live_ports: LivePorts, port: int | None = None) -> Ite
         preview = stack.enter_context(PreviewWorkers())
         editor_scores = OpenScores(scratch / "editor")
         score_ids = ScoreIds(daemon, editor_scores)
-        services = Services(address, daemon, live_ports, preview, score_ids, trajectory_files, editor_scores)
+        downloads = stack.enter_context(closing(Downloads(scratch / "downloads", daemon.pool)))
+        services = Services(address, daemon, live_ports, preview, score_ids, trajectory_files, editor_scores, downloads)
         stack.enter_context(_running(make_app(services), listener))
         stack.enter_context(published(address))
         yield address

@@ -9,6 +9,7 @@ from bridge.daemon.editor.open_scores import OpenScores
 from bridge.daemon.live_ports import LivePorts
 from bridge.daemon.preview.workers import PreviewWorkers
 from bridge.daemon.web.access import Address
+from bridge.daemon.web.downloads import Downloads
 from bridge.daemon.web.score_ids import ScoreIds
 from bridge.daemon.web.trajectory_files import TrajectoryFiles
 
@@ -24,6 +25,7 @@ class Services:
     score_ids: ScoreIds
     trajectory_files: TrajectoryFiles
     editor_scores: OpenScores
+    downloads: Downloads
 
 
 def services() -> Services:

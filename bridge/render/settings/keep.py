@@ -12,7 +12,7 @@ from bridge.common.errors import EspressivoError
 from bridge.common.files import atomic, decode, folded, read_bytes
 from bridge.common.limits import MAX_TEXT_BYTES
 from bridge.common.text_edits import encoded_like
-from bridge.render.settings.file import SETTINGS_FILE, VERSION, Settings, SettingsFile
+from bridge.render.settings.file import SETTINGS_FILE, VERSION, Settings
 from bridge.render.settings.options import OPTION_SPECS, Options
 from bridge.render.settings.toml_text import Keys, with_value, without_value
 from bridge.render.settings.values import checked_values
@@ -34,12 +34,13 @@ def keep_settings(score: Path, values: Mapping[str, Any]) -> Path:
         original = _editable_bytes(path)
         text = decode(original) if original is not None else f"version = {VERSION}\n"
         entry = _entry_name(tomllib.loads(text).get("scores", {}), score)
+        own = files[-1].entries.get(entry, {}) if original is not None else {}
+        others = [table for file in files for table in (file.general, *file.entries_for(folder / score.name))]
         for field, value in values.items():
-            is_needed = value != _USUAL.get(field, getattr(Options(), field)) or _is_set_elsewhere(
-                field, files, folder / score.name, entry
-            )
-            for keys, written in _written_values(field, value):
-                text = _changed(text, ("scores", entry, *keys), written, is_needed, path)
+            is_contested = sum(field in table for table in others) > (field in own)
+            is_contested |= field == "parts" and not all(table.name.isdecimal() for table in own.get(field, ()))
+            for keys, written, is_usual in _written_values(field, value):
+                text = _changed(text, ("scores", entry, *keys), written, is_contested or not is_usual, path)
         checked_values(tomllib.loads(text).get("scores", {}).get(entry, {}), path, entry)
         _write(path, original, text)
     return path
@@ -65,18 +66,22 @@ def _entry_name(entries: Mapping[str, Any], score: Path) -> str:
     return score.name
 
 
-def _is_set_elsewhere(field: str, files: tuple[SettingsFile, ...], score: Path, entry: str) -> bool:
-    own = files[-1].entries.get(entry) if files and files[-1].path.parent == score.parent else None
-    return any(
-        field in table for file in files for table in (file.general, *file.entries_for(score)) if table is not own
-    )
+def _written_values(field: str, value: Any) -> Iterator[tuple[Keys, Any, bool]]:
+    """Yield each value's keys within the score's entry, the value as a user would write it, and whether it is usual."""
+    if field == "parts":
+        for table in value:
+            if table.level is not None:
+                yield (field, table.name, "level"), _plain(table.level), not table.level
+            if table.pan is not None:
+                yield (field, table.name, "pan"), _plain(table.pan), False
+    else:
+        yield (OPTION_SPECS[field].name,), _plain(value), value == _USUAL.get(field, getattr(Options(), field))
 
 
-def _written_values(field: str, value: Any) -> Iterator[tuple[Keys, Any]]:
-    """Yield the keys within the score's entry, and the value for each, as a user would write them."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    yield (OPTION_SPECS[field].name,), list(value) if isinstance(value, tuple) else value
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _changed(text: str, keys: Keys, value: Any, is_needed: bool, path: Path) -> str:

@@ -1,21 +1,24 @@
 """The routes that show scores: their state, interpretation, performance, sound, engraving and outputs."""
 
+import re
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Response, abort, send_file
+from flask import Blueprint, Response, abort
 
 from bridge import __version__
-from bridge.common.limits import MAX_DURATION_S, MAX_PLAYED_BARS
+from bridge.common.limits import MAX_DURATION_S, MAX_PLAYED_BARS, MAX_QUARTERS
 from bridge.daemon.editor.open_scores import OpenScore, title_of
 from bridge.daemon.preview import audio_excerpts, score_cache
+from bridge.daemon.preview.shown_parts import SheetView
 from bridge.daemon.watch.state import ScoreState, State
 from bridge.daemon.web.play_options import chosen_flags
+from bridge.daemon.web.routes.downloads import attachment
 from bridge.daemon.web.score_ids import id_of
 from bridge.daemon.web.services import services
 from bridge.daemon.web.values import query
 from bridge.perform.styles.choose import STYLE_NAMES
-from bridge.render.settings.options import Options
+from bridge.render.settings.options import MAX_SEMITONES, Options
 
 routes = Blueprint("scores", __name__)
 MAX_EXCERPT_S = 30.0  # takes about a second to synthesise, during which other requests wait
@@ -65,12 +68,21 @@ def audio(score_id: str) -> Response:
     )
 
 
+@routes.get("/scores/<score_id>/count-in")
+def count_in(score_id: str) -> Response:
+    quarter = query().number("quarter", 0, MAX_QUARTERS, 0.0)
+    return Response(
+        services().preview.run(audio_excerpts.count_in_wav, *_path_and_options(score_id), quarter), mimetype="audio/wav"
+    )
+
+
 @routes.get("/scores/<score_id>/engraving")
 def engraving(score_id: str) -> Response:
     width = round(query().number("width", *WIDTH_RANGE, A4_WIDTH))
     page = int(query().number("page", 1, MAX_PLAYED_BARS, 1))
     return Response(
-        services().preview.engraving_json(*_path_and_options(score_id), width, page), mimetype="application/json"
+        services().preview.engraving_json(*_path_and_options(score_id), _sheet_view(), width, page),
+        mimetype="application/json",
     )
 
 
@@ -81,7 +93,7 @@ def output(score_id: str, name: str) -> Response:
     # Refuse symbolic links: a downloaded project could hold one that is named like an output but points anywhere.
     if path is None or path.is_symlink() or not path.is_file():
         abort(404, "this score has no such output")
-    return send_file(path, "application/octet-stream", as_attachment=True, download_name=_printable_name(name))
+    return attachment(path)
 
 
 def _path_and_options(score_id: str) -> tuple[Path, Options]:
@@ -89,8 +101,13 @@ def _path_and_options(score_id: str) -> tuple[Path, Options]:
     return path, services().daemon.options(path, chosen_flags(query()))
 
 
-def _printable_name(name: str) -> str:
-    return "".join(letter if letter.isprintable() else "_" for letter in name)
+def _sheet_view() -> SheetView:
+    shown = query().text("show", "")
+    if not re.fullmatch(r"([1-9]\d{0,3}(,[1-9]\d{0,3})*)?", shown):
+        abort(400, "show must be numbers of parts, as in 1,3")
+    parts = tuple(sorted({int(each) - 1 for each in shown.split(",") if each}))
+    semitones = round(query().number("semitones", -MAX_SEMITONES, MAX_SEMITONES, 0))
+    return SheetView(parts, query().flag("hide_empty", True), semitones, query().flag("labels", True))
 
 
 def _score_entry(state: ScoreState) -> dict[str, Any]:
