@@ -311,8 +311,11 @@ class Accompanist:
     def _can_skip_awaited(self) -> bool:
         """Return whether the awaited solo onset is the last before an interlude.
 
-        If only that note is missing, the soloist has not stopped, but is waiting for the interlude.
+        If only that note is missing, the soloist has not stopped, but is waiting for the interlude. In a loop, a whole
+        round without a note does mean a stop.
         """
+        if self.plan.loop and self._awaited_place() - self._solo_place > self.plan.loop.length_s - SAME_PLACE:
+            return False
         return self._solo_heard and self._awaited in self.plan.before_interlude
 
     def _silence_s(self) -> float:

@@ -174,3 +174,10 @@ def test_a_loop_takes_its_bars_from_the_users_own_recording(duet, tmp_path):
     assert heard == pytest.approx([50, 52] * 3, abs=0.2)
     with pytest.raises(EspressivoError, match="count-in and click do not apply"):
         AudioSetup(prepared_for(duet, click=True), recording).recording(RATE)
+
+
+def test_a_loop_stops_when_a_soloist_with_one_note_in_it_stops(tmp_path):
+    path = write_score(tmp_path / "entry.musicxml", *parts(["r C5 r:2", "r:4", "r:4"]))
+    prepared = prepared_for(path, loop=True)
+    notes, _, _ = accompanied(prepared, rounds_of(prepared.plan.performance.whole.score, 0, 12, 2, from_s=0.0))
+    assert 12 < notes[-1].onset_s < 14
