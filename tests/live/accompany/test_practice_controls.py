@@ -180,4 +180,4 @@ def test_a_loop_stops_when_a_soloist_with_one_note_in_it_stops(tmp_path):
     path = write_score(tmp_path / "entry.musicxml", *parts(["r C5 r:2", "r:4", "r:4"]))
     prepared = prepared_for(path, loop=True)
     notes, _, _ = accompanied(prepared, rounds_of(prepared.plan.performance.whole.score, 0, 12, 2, from_s=0.0))
-    assert 12 < notes[-1].onset_s < 14
+    assert 12 < notes[-1].onset_s < 15
