@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from bridge.common.columns import Floats, Ints
+from bridge.common.columns import Bools, Floats, Ints
 from bridge.interpret.melody_part.features import part_bars
 from bridge.interpret.model import Interpretation
 from bridge.interpret.phrases.bar_grid import bar_grid
@@ -27,6 +27,9 @@ MIN_SHARED = 0.7  # a part doubles a line in a bar if this share of its notes ar
 MIN_COVERED = 0.4  # and they are this share of the line's, so that a chord note which happens to agree does not count
 COMMON_QUARTERS, PART_QUARTERS = 4.0, 8.0  # the reach of the ensemble's mean level, and of one part's distance from it
 LARGEST_WRITTEN_LEAD = 8.0  # one dynamic step, on the styles' scale
+POWER_EXPONENT = 3.5  # a note's power rises with its velocity to this power, in fonts and the built-in instruments
+BEARABLE_EXCESS_DB = 1.0  # the others may be this much louder than the melody, as three players of a quartet are
+GIVEN_WAY, MOST_GIVEN_WAY_DB = 0.7, 3.5  # the share of any more that is taken back; a tutti must still sound full
 VELOCITY_LIMITS = (12, 124)
 
 
@@ -67,8 +70,24 @@ def balanced(score: Score, interpretation: Interpretation, velocity: Floats) -> 
     result = velocity.copy()
     result[rows[order]] -= local_mean(distance[order], end_to_end, PART_QUARTERS)
     result[rows] += np.array(ROLE_GAINS)[role[rows]] + _written_lead(score, level, role)[rows]
+    result[rows] *= _giving_way(score, rows, result[rows].clip(*VELOCITY_LIMITS), role[rows] >= PartRole.DOUBLING)
     result[rows] = np.clip(enforce_dynamics(score, texture_of(score), result), *VELOCITY_LIMITS)[rows]
     return result
+
+
+def _giving_way(score: Score, rows: Ints, velocity: Floats, tune: Bools) -> Floats:
+    """Return factors for the velocities of these notes, so that the sheer number of parts does not cover the melody.
+
+    The melody plays out and the others play less, and the whole stays as loud as it was.
+    """
+    quarter, length = score.notes.quarter[rows], np.minimum(score.notes.length[rows], COMMON_QUARTERS)
+    energy = velocity**POWER_EXPONENT * np.where(score.played_by(Family.PLUCKED)[rows], length / 2, length)
+    melody, others = (local_mean(energy * each, quarter, COMMON_QUARTERS) for each in (tune, ~tune))
+    excess_db = 10 * np.log10((others + 1) / (melody + 1)) - BEARABLE_EXCESS_DB
+    change_db = np.clip(GIVEN_WAY * excess_db, 0, MOST_GIVEN_WAY_DB)
+    lift = 10 ** (local_mean(change_db, quarter, COMMON_QUARTERS) / 10)
+    same_total = (melody + others + 1) / (lift * melody + others + 1)
+    return (np.where(tune, lift, 1) * same_total) ** (1 / POWER_EXPONENT)
 
 
 def _written_lead(score: Score, level: Floats, role: Ints) -> Floats:

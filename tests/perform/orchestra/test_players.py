@@ -6,6 +6,7 @@ import pytest
 from bridge.common.small_network import NetworkRecipe, fit_network, read_network
 from bridge.interpret.interpret import interpret
 from bridge.perform.expression import Amount
+from bridge.perform.orchestra import balance
 from bridge.perform.orchestra.balance import PartRole, roles_of
 from bridge.perform.orchestra.tempo import CONDUCTOR, STRING_PLAYER, tempo_shares
 from bridge.perform.styles.choose import express, perform
@@ -53,6 +54,16 @@ def test_a_tune_in_a_low_part_leads_and_is_heard_with_its_doubling(orchestra):
     for style in ("concert", "rules"):
         level = np.bincount(part, express(orchestra, interpretation, style).velocity) / np.bincount(part)
         assert level[[1, 5]].min() > level[6] > level[[0, 2, 3, 4]].max()
+
+
+def test_the_melody_plays_out_more_against_many_parts_and_the_whole_is_no_louder(tmp_path, monkeypatch):
+    score = score_of(tmp_path, ("Violins", 40, TUNE.format(5)), *[("Horn", 60, bars(f"{p}4:4")) for p in "CEGCEGCE"])
+    interpretation, tune = interpret(score), score.notes.part == 0
+    velocity = express(score, interpretation, "rules").velocity
+    monkeypatch.setattr(balance, "GIVEN_WAY", 0)
+    plain = express(score, interpretation, "rules").velocity
+    assert (velocity - plain)[tune].mean() > 8 and (velocity - plain)[~tune].mean() < -1
+    assert velocity**3.5 @ score.notes.length == pytest.approx(plain**3.5 @ score.notes.length, rel=0.05)
 
 
 def test_the_melody_passes_between_the_parts_of_a_quartet(tmp_path):
