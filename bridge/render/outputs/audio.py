@@ -13,6 +13,7 @@ from bridge.common.files import atomic
 from bridge.perform.curves.instrument_profiles import is_theremin
 from bridge.perform.model import Performance
 from bridge.render.outputs.practice_tracks import practice_mixes
+from bridge.render.parts.balance import in_balance
 from bridge.render.parts.sources import named_source, own_sources, room_for
 from bridge.render.settings.options import Options
 from bridge.score.model import Family
@@ -33,9 +34,9 @@ def soundfont_in_use(options: Options) -> Path | None:
 
 def audio_blocks(performance: Performance, options: Options, from_s: float = 0.0) -> Generator[Block]:
     """Yield stereo blocks at `synth.audio.RATE`, from any time to the end, in constant memory."""
-    tracks = tracks_of(performance)
     with synth_errors():
         font, room = soundfont_in_use(options), room_for(options, performance)
+        tracks = in_balance(performance, tracks_of(performance), font)
         yield from mix.sound_blocks(tracks, font, performance.duration_s, from_s, _gain(performance, tracks), room)
 
 
@@ -65,17 +66,19 @@ def write_mixes(
     A group is a list of indices into `performance.instruments`. For each path, `files` gives the amplitude of each
     group, where 1 is its level in the usual mix.
     """
-    tracks, paths = tracks_of(performance), list(files)
+    font, room, paths = soundfont_in_use(options), room_for(options, performance), list(files)
+    with synth_errors():
+        tracks = in_balance(performance, tracks_of(performance), font)
     grouped, gain = [[tracks[index] for index in group] for group in groups], _gain(performance, tracks)
     for at in range(0, len(paths), FILES_AT_ONCE):
         batch = paths[at : at + FILES_AT_ONCE]
         with synth_errors(), ExitStack() as stack:
-            font, gains = soundfont_in_use(options), gain * np.array([files[path] for path in batch])
+            gains = gain * np.array([files[path] for path in batch])
             writers = [
                 stack.enter_context(block_writer(stack.enter_context(atomic(path)), path.suffix[1:].lower()))
                 for path in batch
             ]
-            mixes = mix.several_mixes(grouped, gains, font, performance.duration_s, room=room_for(options, performance))
+            mixes = mix.several_mixes(grouped, gains, font, performance.duration_s, room=room)
             for blocks in until_cancelled(stack.enter_context(closing(mixes))):
                 for write, block in zip(writers, blocks, strict=True):
                     write(block)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.render.parts.matching import GROUPS, standard_sound
-from bridge.score.instruments.general_midi import KIT, is_kind
+from bridge.score.instruments.general_midi import KIT, PIANO, is_kind
 from bridge.score.model import Family, Instrument
 
 FRONT, MIDDLE, BACK = 0.0, 0.5, 1.0  # each row is synthesised as a stream of its own, so there are few
 UNPANNED = 0.03  # editors write the centre as 63 or 64 of 127, which may be a degree off
+STRING_SECTIONS = 3  # this many make an orchestra
 WIND_BAND_PARTS = 11  # more winds than this sit in rows; a Mozart serenade's octet sits in an arc
 ARC_STEP, ARC_WIDTH = 0.35, 0.6  # chamber players sit this far apart, and at most this far from the centre
 
@@ -83,10 +84,7 @@ def seated(instruments: Sequence[Instrument], written_parts: int) -> tuple[Instr
 
     A part that the file pans keeps its pan. If the file pans most parts, the others are meant to be in the centre.
     """
-    players: dict[int, Instrument] = {}
-    for instrument in instruments:
-        if instrument.part < written_parts:
-            players.setdefault(instrument.part, instrument)
+    players = _players(instruments, written_parts)
     panned = {each.part for each in instruments if each.part in players and abs(each.pan) > UNPANNED}
     if 2 * len(panned) > len(players):
         panned = set(players)
@@ -110,6 +108,35 @@ def fills_a_hall(instruments: Sequence[Instrument]) -> bool:
     )
 
 
+def soloist_parts(instruments: Sequence[Instrument], written_parts: int) -> set[int]:
+    """Return the parts that the others accompany: a lone singer or line, or those in front of an orchestra or choir."""
+    players = _players(instruments, written_parts)
+    lines = {part for part, each in players.items() if each.family is Family.SUSTAINED and not _is(each, "keyboard")}
+    if len(lines) == 1:
+        return lines if any(each.part not in lines for each in instruments) else set()
+    singers = {part for part, each in players.items() if _is(each, "voice") and not each.section}
+    if _is_orchestra(players):
+        return singers | {part for part, each in players.items() if _is(each, "strings", PIANO) and not each.section}
+    return singers if len(singers) < len(lines) else set()
+
+
+def _players(instruments: Sequence[Instrument], written_parts: int) -> dict[int, Instrument]:
+    """Return the first instrument of each part of the score."""
+    players: dict[int, Instrument] = {}
+    for instrument in instruments:
+        if instrument.part < written_parts:
+            players.setdefault(instrument.part, instrument)
+    return players
+
+
+def _is(player: Instrument, *kinds: str) -> bool:
+    return is_kind(standard_sound(player), *kinds)
+
+
+def _is_orchestra(players: Mapping[int, Instrument]) -> bool:
+    return sum(each.section and _is(each, "strings") for each in players.values()) >= STRING_SECTIONS
+
+
 def _plan(players: Mapping[int, Instrument]) -> dict[_Seats, list[int]]:
     """Return the parts that take each group of seats."""
     sounds = {part: standard_sound(each) for part, each in players.items()}
@@ -118,7 +145,7 @@ def _plan(players: Mapping[int, Instrument]) -> dict[_Seats, list[int]]:
         return [part for part in players if is_kind(sounds[part], *kinds) and (players[part].section or not section)]
 
     woodwinds, brass, choir = len(having("wind")), len(having("brass")), having("voice", section=True)
-    if len(having("strings", section=True)) >= 3:
+    if _is_orchestra(players):
         plan = _ORCHESTRA
     elif having(KIT, "pluck.bass") and len(players) > 2 and not having("wind.reed.oboe", "wind.reed.bassoon"):
         return _band_plan(sounds, _BRASS_BAND if brass > WIND_BAND_PARTS and not woodwinds else _BAND)
@@ -152,7 +179,7 @@ def _seats_of(sound: str, plan: _Plan) -> _Seats:
 
 def _sits_in_the_arc(player: Instrument) -> bool:
     """Return whether a chamber player sits beside the others. A keyboard or a kit is wide, and stays in the centre."""
-    return not is_kind(standard_sound(player), "keyboard") and player.family is not Family.DRUMS
+    return not _is(player, "keyboard") and player.family is not Family.DRUMS
 
 
 def _arc(parts: list[int]) -> dict[_Seats, list[int]]:

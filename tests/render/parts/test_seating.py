@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.render.parts.seating import seated
+from bridge.render.parts.seating import seated, soloist_parts
 from bridge.render.parts.sources import room_for
 from bridge.render.pipeline import prepare
 from bridge.render.settings.options import Options
@@ -72,3 +72,18 @@ def test_the_room_suits_the_ensemble_unless_one_is_chosen(played):
 def test_leaving_parts_out_moves_nobody(played):
     alone = played(ORCHESTRA, only=("Viola",), click=True)
     assert pans(alone)["Viola"] == pans(played(ORCHESTRA))["Viola"] and room_for(Options(), alone) == HALL
+
+
+@pytest.mark.parametrize(
+    ("players", "soloists"),
+    [
+        ({"Voice": 52, "Piano": 0}, {0}),
+        ({"Flute": 73}, set()),
+        (QUARTET | {"Piano": 0}, set()),
+        ({"Piano": 0} | ORCHESTRA, {0}),
+        ({"Solo Violin": 40} | ORCHESTRA, {0}),
+        ({"Soprano solo": 52} | CHOIR, {0}),
+    ],
+)
+def test_soloists_are_those_whom_the_others_accompany(played, players, soloists):
+    assert soloist_parts(played(players).instruments, len(players)) == soloists
