@@ -12,7 +12,8 @@ from bridge.morph.performance import morph_performance
 from bridge.perform.band.backing import choose_backing, with_backing
 from bridge.perform.curves.shaping import shape
 from bridge.perform.expression import Amount
-from bridge.perform.midi_export.export import midi_bytes
+from bridge.perform.midi_export.export import MidiTracks
+from bridge.perform.midi_export.tick_grid import parse_fixed_tempo
 from bridge.perform.model import Performance
 from bridge.perform.notation.pauses import with_silent_pauses
 from bridge.perform.note_table import note_table
@@ -20,6 +21,7 @@ from bridge.perform.pace.warning import guessed_tempo_warnings
 from bridge.perform.practice.transpose import transposed
 from bridge.perform.styles.choose import DEFAULT_STYLE, STYLE_NAMES, perform
 from bridge.perform.styles.style_file import is_concert_style_file
+from bridge.render.daw.choose_maps import map_files, with_maps
 from bridge.render.outputs.annotate import annotated_score
 from bridge.render.outputs.annotate_musescore import annotated_mscz
 from bridge.render.parts.sounds import with_programs, with_sounds
@@ -91,13 +93,13 @@ def whole_performance(score: Score, interpretation: Interpretation, options: Opt
     performance = with_silent_pauses(with_backing(performance, backing, amount))
     performance = morph_performance(performance, options.intention, options.space)
     performance = shape(performance, interpretation, amount.dynamics, options.theremin)
-    return transposed(with_sounds(performance, options.parts), options.transpose)
+    return with_maps(transposed(with_sounds(performance, options.parts), options.transpose), options)
 
 
 def input_files(path: Path, options: Options) -> list[Path]:
     """Return the files, besides the score, that its render depends on. Some may not exist."""
     style = None if options.style in STYLE_NAMES else options.style
-    named = (style, options.prosody, options.space, options.intention, project_beside(path))
+    named = (style, options.prosody, options.space, options.intention, project_beside(path), *map_files(options))
     return [*side_files(path), *(Path(each) for each in named if each and Path(each).is_file())]
 
 
@@ -120,9 +122,16 @@ def render(
         files.append(out_folder / f"{name or path.stem}.{suffix}")
         return files[-1]
 
-    write_atomically(output("expressive.mid"), midi_bytes(performance, options.expression_cc, options.mpe))
+    tracks = MidiTracks(performance, options.expression_cc, options.mpe, parse_fixed_tempo(options.fixed_tempo))
+    write_atomically(output("expressive.mid"), tracks.whole_file())
     if on_midi:
         on_midi(rendition)
+    if options.part_files:
+        from bridge.render.outputs.audio import part_labels
+
+        for part, label in part_labels(performance).items():
+            write_atomically(output(f"{label}.expressive.mid"), tracks.part_file(part))
+    del tracks  # a long score's messages take as much memory as its sound will
     write_atomically(output("notes.csv"), note_table(performance, interpretation))
     if isinstance(document := rendition.document, MuseScoreDocument):  # first, as the next step marks the document
         write_atomically(output("annotated.mscz"), annotated_mscz(document, interpretation, performance.whole))

@@ -51,6 +51,17 @@ def settings_by_instrument(
     return merged
 
 
+def fitting_names(score: Score, instruments: Sequence[Instrument], headings: Sequence[str]) -> list[list[str]]:
+    """Return, for each instrument, the headings that fit it, with the closest last."""
+    names = part_names(score, instruments)
+    fits = {heading: _fits(heading, names, instruments) for heading in headings}
+
+    def fitting(index: int) -> list[str]:
+        return sorted((heading for heading in fits if fits[heading][index]), key=lambda heading: fits[heading][index])
+
+    return list(map(fitting, range(len(instruments))))
+
+
 def unmatched_warnings(score: Score, instruments: Sequence[Instrument], tables: Sequence[PartSetting]) -> list[str]:
     """Return a warning for each table that was written for this score, but fits none of its parts."""
     names = part_names(score, instruments)

@@ -104,16 +104,22 @@ def options_for(score: Path, flags: Mapping[str, Any] | None = None) -> Options:
 
 
 def read_settings(path: Path) -> SettingsFile:
-    table = _parse(path)
-    version = table.pop("version", VERSION)
-    if type(version) is not int or version < 1:
-        raise EspressivoError(f"must be a whole number: write version = {VERSION}", path, "version")
-    refuse_newer(version, VERSION, path)
+    table = read_versioned_toml(path, VERSION)
     scores = table.pop("scores", {})
     if not isinstance(scores, dict) or not all(isinstance(entry, dict) for entry in scores.values()):
         raise EspressivoError('give each score a heading of its own, as in [scores."My song.musicxml"]', path, "scores")
     entries = {name: checked_values(entry, path, name) for name, entry in scores.items()}
     return SettingsFile(path, checked_values(table, path), entries)
+
+
+def read_versioned_toml(path: Path, newest: int) -> dict[str, Any]:
+    """Return the table of a TOML file that users write, without its version. Raise EspressivoError if it is newer."""
+    table = _parse(path)
+    version = table.pop("version", newest)
+    if type(version) is not int or version < 1:
+        raise EspressivoError(f"must be a whole number: write version = {newest}", path, "version")
+    refuse_newer(version, newest, path)
+    return table
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import Enum, auto
 
-from bridge.render.settings.parts import PartSetting
+from bridge.render.settings.parts import NO_MAP, SHIPPED_MAPS, PartSetting
 
 AUDIO_FORMATS = ("wav", "flac", "ogg", "mp3")
 BACKINGS = ("auto", "swing", "shuffle", "rock", "pop", "funk", "bossa", "strings", "none")
 ROOMS = ("auto", "dry", "room", "hall")
 MAX_AMOUNT = 2.0
 MAX_SEMITONES = 36
+MAX_DAW_START = 4096  # the quarters that a song position can count
 MAX_NAMES = 200  # in a list of parts
 
 
@@ -52,6 +53,10 @@ class Options:
     practice_tracks: bool = False
     parts: tuple[PartSetting, ...] = ()  # the tables of all layers of settings, the outermost first
     room: str = "auto"  # one of `ROOMS`
+    articulations: str | None = None  # the map of every part that has none of its own: a path, or a shipped one's name
+    part_files: bool = False  # also write a MIDI file for each part
+    fixed_tempo: str | None = None  # the MIDI files' one tempo, in quarters a minute; None or "none" for a tempo map
+    daw_start: float | None = None  # the quarters before the first bar in the project of a DAW that is followed
 
 
 class ValueKind(Enum):
@@ -80,6 +85,12 @@ def _check_tempo(text: str) -> None:
     from bridge.perform.practice.tempo import parse_tempo
 
     parse_tempo(text)
+
+
+def _check_fixed_tempo(text: str) -> None:
+    from bridge.perform.midi_export.tick_grid import parse_fixed_tempo
+
+    parse_fixed_tempo(text)
 
 
 def _check_bars(text: str) -> None:
@@ -120,6 +131,10 @@ OPTION_SPECS = {
     "practice_tracks": OptionSpec("practice-tracks", ValueKind.SWITCH),
     "parts": OptionSpec("parts", ValueKind.PARTS),
     "room": OptionSpec("room", ValueKind.CHOICE, choices=ROOMS),
+    "articulations": OptionSpec("articulations", ValueKind.FILE, choices=(*SHIPPED_MAPS, NO_MAP)),
+    "part_files": OptionSpec("part-files", ValueKind.SWITCH),
+    "fixed_tempo": OptionSpec("fixed-tempo", ValueKind.TEXT, check=_check_fixed_tempo),
+    "daw_start": OptionSpec("daw-start", ValueKind.NUMBER, MAX_DAW_START),
     "skip": OptionSpec("skip", ValueKind.SWITCH),
     "solo": OptionSpec("solo", ValueKind.TEXT),
     "lead": OptionSpec("lead", ValueKind.NUMBER, 1.0),

@@ -9,6 +9,7 @@ from typing import Any
 from bridge.common.limits import MAX_PART_NAME_LETTERS, MAX_PART_SETTINGS
 
 BUILTIN = "builtin"
+SHIPPED_MAPS, NO_MAP = ("general-midi", "uacc"), "none"  # the articulation maps that have a name
 LEVEL_RANGE_DB = (-60.0, 12.0)  # from inaudible in a mix to four times the amplitude
 _PANS = {"left": -1.0, "centre": 0.0, "center": 0.0, "right": 1.0}
 
@@ -23,6 +24,7 @@ class PartSetting:
     program: int | None = None  # General MIDI, from 1
     level: float | None = None  # in decibels
     pan: float | None = None  # -1 (left) to 1
+    articulations: str | None = None  # an articulation map's path, or one of the names above
 
 
 def checked_parts(value: Any, folder: Path) -> tuple[PartSetting, ...]:
@@ -68,11 +70,19 @@ def _checked_part(name: str, table: dict[Any, Any], folder: Path) -> PartSetting
 
 
 def _soundfont(value: Any, folder: Path) -> str:
+    return _name_or_path(value, folder, (BUILTIN,))
+
+
+def _articulations(value: Any, folder: Path) -> str:
+    return _name_or_path(value, folder, (*SHIPPED_MAPS, NO_MAP))
+
+
+def _name_or_path(value: Any, folder: Path, names: tuple[str, ...]) -> str:
     text = str(value).strip() if isinstance(value, str | Path) else ""
     if not text or "\0" in text:
-        raise ValueError(f'must be a path or "{BUILTIN}", between quotes')
-    if text.lower() == BUILTIN:
-        return BUILTIN
+        raise ValueError("must be a path or " + " or ".join(f'"{name}"' for name in names) + ", between quotes")
+    if text.lower() in names:
+        return text.lower()
     return str(folder / os.path.expanduser(text.replace("\\", "/")))  # noqa: PTH111 (an unknown ~name is no error here)
 
 
@@ -113,4 +123,5 @@ _CHECKS: dict[str, Callable[[Any, Path], Any]] = {
     "program": _program,
     "level": _level,
     "pan": _pan,
+    "articulations": _articulations,
 }

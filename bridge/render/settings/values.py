@@ -36,6 +36,8 @@ def _absolute(field: str, value: Any, folder: Path) -> Any:
     spec = OPTION_SPECS[field]
     if not isinstance(value, str) or spec.kind not in (ValueKind.FILE, ValueKind.NAME_OR_FILE) or value in spec.choices:
         return value
+    if field == "articulations" and value.lower() in spec.choices:
+        return value.lower()
     path = folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 (an unknown ~name is no error here)
     is_point = field == "intention" and "," in value and not path.suffix[1:].isalpha()
     looks_like_file = spec.kind is ValueKind.FILE or path.parent != folder or bool(path.suffix)
