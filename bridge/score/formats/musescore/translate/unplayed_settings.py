@@ -2,6 +2,7 @@
 
 import json
 
+from bridge.common.versioned_json import DAMAGE_ERRORS
 from bridge.score.formats.musescore.container import MuseScoreFile
 from bridge.score.formats.musescore.content.staves import StaffMusic
 from bridge.score.formats.musescore.content.values import is_off, text_in
@@ -36,5 +37,5 @@ def _has_switched_track(audio_settings: bytes) -> bool:
             if track.get("instrumentId") not in _EXTRA_TRACKS
             for button in ("mute", "solo")
         )
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    except DAMAGE_ERRORS:
         return False
