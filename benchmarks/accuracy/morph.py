@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.morph_audio import report_recordings
+from benchmarks.accuracy.morph_audio import report_recordings, report_stereo
 from benchmarks.measuring import COMMAND
 from bridge.common.columns import Floats
 from bridge.midi.simulation import simulate
@@ -141,7 +141,7 @@ def _round_trips_s(name: str, sent: list[tuple[float, bytes]], heard: list[tuple
 
 def main() -> None:
     reports = {"takes": report_takes, "stream": report_stream, "recordings": report_recordings}
-    reports["latency"] = report_latency
+    reports |= {"stereo": report_stereo, "latency": report_latency}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(reports)}; all if none is named")
     parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))

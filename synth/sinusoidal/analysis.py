@@ -1,5 +1,6 @@
 """Analyse a recording into partials: find the peaks of each frame's spectrum, and link them from frame to frame."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from synth.audio import Floats, Ints, hertz
 from synth.sinusoidal.model import TINY, Frames, Partials
 from synth.sinusoidal.pitch import KEYS, salience
+from synth.sinusoidal.stereo import channel_delay_s
 
 FRAME_S = 0.0055  # short enough to resolve an attack; the hop is the nearest power of two in samples
 WINDOW_PERIODS = 4.5  # periods of the lowest note that a Blackman window needs to resolve its harmonics
@@ -22,16 +24,20 @@ PROBES = 200  # number of frames sampled to find the lowest note
 
 
 def analyse(samples: Floats, rate: int) -> Partials:
-    """Return the partials of a mono recording."""
+    """Return the partials of a recording: mono samples, or stereo ones as [sample, channel]."""
+    stereo = samples.ndim == 2
+    main_channel = int(np.einsum("ij,ij->j", samples, samples).argmax()) if stereo else 0
+    samples = samples[:, ::-1] if main_channel else samples
     hop = 2 ** round(np.log2(FRAME_S * rate))
     centres = hop * np.arange(len(samples) // hop + 2)
     window_s = _window_s(samples, rate)
     spectra = _Spectra(samples, rate, window_s)
     shape = (len(centres), SLOTS)
-    frames = Frames(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, np.float16))
+    image = np.zeros((*shape, 2), np.float16) if stereo else None
+    frames = Frames(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, np.float16), image)
     for first in range(0, len(centres), BATCH):
         _track(spectra.peaks(centres[first : first + BATCH]), frames, first)
-    return Partials(frames, rate, hop, len(samples), window_s)
+    return Partials(frames, rate, hop, len(samples), window_s, main_channel, channel_delay_s(frames) if stereo else 0.0)
 
 
 def _window_s(samples: Floats, rate: int) -> float:
@@ -47,7 +53,8 @@ class _Spectra:
     """Compute windowed spectra of a recording, and pick their peaks."""
 
     def __init__(self, samples: Floats, rate: int, window_s: float) -> None:
-        self._samples, self._half = samples, round(window_s * rate / 2)
+        self._channels = list(samples.T) if samples.ndim == 2 else [samples]
+        self._half = round(window_s * rate / 2)
         window = np.blackman(2 * self._half + 1)
         self._window = (2 * window / window.sum()).astype(np.float32)
         self._size = 2 ** int(np.ceil(np.log2(1.5 * len(window))))
@@ -57,8 +64,9 @@ class _Spectra:
 
     def peaks(self, centres: Ints) -> Frames:
         """Return the strongest peaks of each frame in order of frequency, with zeros in the unused columns."""
-        spectra = self._transformed(centres)[:, self._bins]
-        levels = np.abs(spectra)
+        spectra, *second = (self._transformed(channel, centres)[:, self._bins] for channel in self._channels)
+        # Powers are averaged, because a partial can cancel in the sum of two spaced microphones.
+        levels = np.sqrt((np.abs(spectra) ** 2 + np.abs(second[0]) ** 2) / 2) if second else np.abs(spectra)
         middle = levels[:, 1:-1]
         heights = middle * ((middle > levels[:, :-2]) & (middle >= levels[:, 2:]))
         count = min(MAX_PEAKS, heights.shape[1])
@@ -72,12 +80,17 @@ class _Spectra:
         peaks.hz[rows, columns] = (self._bins.start + bins + 1 + offset) * self._bin_hz
         peaks.amplitude[rows, columns] = np.exp(top + np.minimum(0.25 * (right - left) * offset, 0.1))
         peaks.phase[rows, columns] = np.angle(spectra[rows, bins + 1])
-        return peaks
+        if not second:
+            return peaks
+        main, other, image = spectra[rows, bins + 1], second[0][rows, bins + 1], np.zeros((*peaks.hz.shape, 2))
+        lag = peaks.phase[rows, columns] - np.angle(other)
+        image[rows, columns] = np.column_stack([np.arctan2(np.abs(other), np.abs(main)), lag])
+        return replace(peaks, image=image)
 
-    def _transformed(self, centres: Ints) -> np.ndarray:
+    def _transformed(self, samples: Floats, centres: Ints) -> np.ndarray:
         half, padded = self._half, np.zeros((len(centres), self._size), np.float32)
         for row, centre in zip(padded, centres.tolist(), strict=True):
-            piece = self._samples[max(centre - half, 0) : centre + half + 1]
+            piece = samples[max(centre - half, 0) : centre + half + 1]
             if len(piece) < len(self._window):
                 before = max(half - centre, 0)
                 piece = np.pad(piece, (before, len(self._window) - before - len(piece)))
@@ -109,6 +122,8 @@ def _track(peaks: Frames, frames: Frames, first: int) -> None:
     where = first + rows, placed[rows + 1, columns]
     frames.hz[where], frames.amplitude[where] = peaks.hz[rows, columns], peaks.amplitude[rows, columns]
     frames.phase[where] = peaks.phase[rows, columns]
+    if frames.image is not None and peaks.image is not None:
+        frames.image[where] = peaks.image[rows, columns]
 
 
 def _links(hz: Floats) -> Ints:

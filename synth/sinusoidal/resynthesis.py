@@ -11,6 +11,7 @@ from synth.sinusoidal.harmonic_gains import harmonic_gains
 from synth.sinusoidal.model import TINY, TURN, Frames, Partials
 from synth.sinusoidal.note_measures import HARMONIC_NUMBERS, MeasuredNote, NoteMeasures
 from synth.sinusoidal.pitch import fundamentals, harmonic_slots, of_harmonics
+from synth.sinusoidal.stereo import StereoSynthesiser, moving_image
 from synth.sinusoidal.synthesis import Phases, Synthesiser
 from synth.sinusoidal.time_warp import Overlap, TimeWarp, fit_time_warp
 
@@ -30,6 +31,7 @@ class _Tail:
     gains: Floats
     hz: Floats
     phase: Floats
+    image: Floats | None  # in stereo; NaN for a harmonic that has no partial
 
 
 class Resynthesiser:
@@ -43,7 +45,10 @@ class Resynthesiser:
         glide_s: float = PITCH_CHANGE_S,
     ) -> None:
         self._partials, self._conversions, self._ratio, self._glide_s = partials, conversions, ratio, glide_s
-        self._phases, self._synthesiser = Phases(partials.frame_s, ratio), Synthesiser(partials.rate, partials.hop)
+        self._phases = Phases(partials.frame_s, ratio)
+        self._synthesiser = (
+            Synthesiser(partials.rate, partials.hop) if partials.channels == 1 else StereoSynthesiser(partials)
+        )
         self._frame = 0  # the index of the next frame to synthesise
         self._last_gains: Floats | None = None  # by slot
         self.warp: TimeWarp | None = None  # the time warp of the note that was synthesised last
@@ -51,7 +56,10 @@ class Resynthesiser:
         self.onset_s = 0.0  # the output time of the note for which `wanted` is being called
 
     def play(self, notes: Sequence[MeasuredNote], wanted: Callable[[int], NoteMeasures]) -> Iterator[Floats]:
-        """Yield mono samples. `wanted` maps a note's index to its measures, and is called only when the note is due."""
+        """Yield samples in the shape of those that were analysed.
+
+        `wanted` maps a note's index to its measures, and is called only when the note is due.
+        """
         self.onset_s = notes[0].onset_s if notes else self._partials.duration_s
         for time_s in self._batches(0.0, self.onset_s):
             yield self._synthesiser.samples(self._phases.moved(self._partials.at(time_s), time_s))
@@ -91,7 +99,8 @@ class Resynthesiser:
             if tail and overlap and not batch:
                 frames = self._slurred(frames, slots, harmonics_hz, time_s, tail, overlap)
             if warp.length_s > measures.ioi_s + 1e-6:
-                self._tail = _Tail(warp, gains, harmonics_hz[-1], of_harmonics(frames.phase[-1:], slots[-1:])[0])
+                phase = of_harmonics(frames.phase[-1:], slots[-1:])[0]
+                self._tail = _Tail(warp, gains, harmonics_hz[-1], phase, _harmonic_images(frames, slots, -1))
             yield self._synthesiser.samples(frames)
 
     def _eased(self, scale: Floats, source: Frames, slots: Ints, time_s: Floats) -> Floats:
@@ -138,10 +147,19 @@ class Resynthesiser:
         angles[slots[-1, found]] = bridge.phase[count - 1, found] - frames.phase[count - 1, slots[-1, found]]
         frames.phase[count - 1 :] += angles
         self._phases.rotate(angles)
-        return Frames(*(np.hstack([getattr(frames, name), getattr(bridge, name)]) for name in vars(frames)))
+        if tail.image is not None and (own := _harmonic_images(frames, slots, count - 1)) is not None:
+            start, end = (np.nan_to_num(np.where(np.isnan(a), b, a)) for a, b in ((tail.image, own), (own, tail.image)))
+            progress = np.minimum(np.arange(1, len(frames) + 1) / count, 1)
+            bridge = replace(bridge, image=moving_image(start, end, progress).astype(np.float32))
+        return frames.beside(bridge)
 
     def _tail_amplitudes(self, tail: _Tail, time_s: Floats) -> Floats:
         warp, own_s = tail.warp, tail.warp.ioi_s + time_s
         source = self._partials.at(warp.note.onset_s + warp.source_s(own_s))
         amplitudes = of_harmonics(source.amplitude, harmonic_slots(source, fundamentals(source, warp.note.hz)))
         return amplitudes * tail.gains * warp.gain(own_s)[:, None]
+
+
+def _harmonic_images(frames: Frames, slots: Ints, row: int) -> Floats | None:
+    """Return the stereo image of each harmonic in one frame, with NaN where it has no partial. Return None in mono."""
+    return None if frames.image is None else np.where(slots[row, :, None] >= 0, frames.image[row, slots[row]], np.nan)

@@ -48,7 +48,7 @@ class Phases:
         offsets = wrapped(self._offset + np.cumsum(steps, axis=0))
         phase = frames.phase + offsets.astype(np.float32)
         self._last, self._offset = (float(time_s[-1]), frames.hz[-1], phase[-1]), offsets[-1]
-        return Frames(frames.hz * np.float32(self._ratio), frames.amplitude, phase)
+        return Frames(frames.hz * np.float32(self._ratio), frames.amplitude, phase, frames.image)
 
     def rotate(self, angles: Floats) -> None:
         """Add these angles to the phases of the slots from now on."""

@@ -146,7 +146,8 @@ def _morph_recording(
         say(f"warning: {path}: this does not sound like one instrument playing one note at a time, so expect flaws")
     timed = recording.place_trajectory(trajectory, score)
     if output:
-        write_recording(output, morphed_blocks(recording, options, timed.point_at), recording.partials.rate)
+        blocks = morphed_blocks(recording, options, timed.point_at)
+        write_recording(output, blocks, recording.partials.rate, recording.partials.channels)
         return
     from bridge.live.morph.audio import play_steered, steered_source
 

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 
-import numpy as np
-
 from bridge.common.errors import EspressivoError
 from bridge.live.audio.playback import STEP_FRAMES, Source, play_until_stopped
 from bridge.live.audio.speakers import Device
@@ -16,7 +14,7 @@ from bridge.morph.recordings.transform import AnalysedRecording, RecordingOption
 from bridge.morph.space.model import Point
 from bridge.morph.trajectory.model import TimedTrajectory
 from synth.audio import RATE, Block
-from synth.files.read import resampled
+from synth.files.read import resampled, with_channels
 
 
 def steered_source(
@@ -35,7 +33,7 @@ def steered_source(
         for block in resampled(morphed_blocks(recording, options, point_at), recording.partials.rate, RATE):
             # Playback renders a fixed number of blocks ahead, so with small blocks a move of the point is heard sooner.
             for first in range(0, len(block), STEP_FRAMES):
-                yield np.repeat(block[first : first + STEP_FRAMES], 2, axis=1)
+                yield with_channels(block[first : first + STEP_FRAMES], 2)
 
     return blocks
 

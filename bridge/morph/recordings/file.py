@@ -19,24 +19,24 @@ from synth.sinusoidal.model import Partials
 from synth.sinusoidal.note_measures import measure_notes
 from synth.sinusoidal.segmentation import NoteStart, exact_starts, rough_starts, without_short_notes
 
-MAX_RECORDING_S = 30 * 60  # the partials of half an hour take 600 MB
+MAX_RECORDING_S = 30 * 60  # the partials of half an hour take 600 MB, or 850 MB in stereo
 MAX_RATE = 96_000  # higher sample rates are resampled to this; partials above 20 kHz are dropped anyway
 # Share of the energy; a single line in a hall has over 0.8, and a violin's double stops about 0.7.
 MIN_HARMONIC_SHARE = 0.65
 
 
 def read_recording(path: Path, score: Score | None = None) -> AnalysedRecording:
-    """Read an audio file as mono and analyse it."""
+    """Read an audio file and analyse it. More than two channels are mixed to stereo."""
     with synth_errors():
         info = audio_info(path)
         if info.duration_s > MAX_RECORDING_S:
             raise EspressivoError(f"the recording is longer than the limit of {MAX_RECORDING_S // 60} minutes", path)
-        samples, rate = read_audio(path, min(info.rate, MAX_RATE), channels=1)
-    return recording_of(samples[:, 0], rate, path, score)
+        samples, rate = read_audio(path, min(info.rate, MAX_RATE), min(info.channels, 2))
+    return recording_of(samples[:, 0] if info.channels == 1 else samples, rate, path, score)
 
 
 def recording_of(samples: Floats, rate: int, path: Path | None = None, score: Score | None = None) -> AnalysedRecording:
-    """Analyse mono samples into partials and notes. A score corrects the notes; `path` is used in error messages."""
+    """Analyse mono or stereo samples into partials and notes. A score corrects the notes; `path` is for messages."""
     partials = analyse(samples, rate)
     starts = rough_starts(partials)
     if not starts:
@@ -82,10 +82,10 @@ def audio_format_of(path: Path) -> str:
     return audio_format
 
 
-def write_recording(path: Path, blocks: Iterable[Floats], rate: int) -> None:
-    """Write mono blocks to an audio file atomically, in the format that its suffix names."""
+def write_recording(path: Path, blocks: Iterable[Floats], rate: int, channels: int) -> None:
+    """Write blocks to an audio file atomically, in the format that its suffix names."""
     audio_format = audio_format_of(path)
     # MP3 supports only a few sample rates.
     new_rate = 48_000 if audio_format == "mp3" and rate not in (32_000, 44_100) else rate
     with synth_errors(), atomic(path) as partial:
-        write_blocks(partial, resampled(blocks, rate, new_rate), audio_format, new_rate, channels=1)
+        write_blocks(partial, resampled(blocks, rate, new_rate), audio_format, new_rate, channels)

@@ -96,7 +96,7 @@ class RecordingOptions:
 def morphed_samples(
     recording: AnalysedRecording, options: RecordingOptions, point_at: Callable[[float], Point]
 ) -> Iterator[Floats]:
-    """Yield the morphed audio as mono samples, synthesised on demand.
+    """Yield the morphed audio in the shape of the recording's samples, synthesised on demand.
 
     `point_at` is called once for each note, with the note's time in the original recording.
     """
@@ -113,6 +113,6 @@ def morphed_samples(
 def morphed_blocks(
     recording: AnalysedRecording, options: RecordingOptions, point_at: Callable[[float], Point]
 ) -> Iterator[Floats]:
-    """Yield the output of `morphed_samples` as one-channel blocks, limited to stay below full scale."""
+    """Yield the output of `morphed_samples` as blocks of [sample, channel], limited to stay below full scale."""
     samples = morphed_samples(recording, options, point_at)
-    return limited((each[:, None] for each in samples), recording.partials.rate)
+    return limited((each.reshape(-1, recording.partials.channels) for each in samples), recording.partials.rate)
