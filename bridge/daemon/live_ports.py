@@ -2,20 +2,25 @@
 
 import logging
 import threading
+import time
 from collections.abc import Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from bridge.common.errors import EspressivoError
 from bridge.daemon.daemon import Daemon
 from bridge.daemon.live_config import LiveConfig
+from bridge.daemon.practice.connections import Connection, ports_for
+from bridge.daemon.practice.device_choice import DeviceChoice, devices_file, first_choice, write_devices
+from bridge.daemon.practice.device_list import NO_PORTS
+from bridge.daemon.practice.take_store import TakeStore
 from bridge.daemon.watch.state import ScoreState, State
-from bridge.live.accompany.background import open_controller
 from bridge.live.accompany.controller import AccompanistController
 from bridge.live.accompany.setup import AccompanistOptions, options_in_settings
-from bridge.live.loop import Output
+from bridge.live.midi.ports import Ports
 from bridge.live.morph import midi
 from bridge.morph.space.file import load_space
 from bridge.morph.space.model import DEFAULT_SPACE
@@ -33,16 +38,19 @@ class LivePorts:
 
     def __init__(self, daemon: Daemon, config: LiveConfig) -> None:
         self.config, self.space = config, DEFAULT_SPACE
-        self.controller: AccompanistController | None = None
+        self.devices, self.takes = first_choice(config), TakeStore()
+        self.stop_reason: str | None = None  # why the last practice stopped by itself
+        self._connection: Connection | None = None
+        self._ports: Ports | None = None
         self.morpher: midi.MorphPorts | None = None
-        self.unavailable_reason = self.morpher_unavailable_reason = "the daemon was started with --no-ports"
+        self.unavailable_reason = self.morpher_unavailable_reason = NO_PORTS
         self._daemon, self._general_options = daemon, Options()
         self._flags: dict[Path, Mapping[str, Any]] = {}  # the play options that a client gave for the loaded score
         self._loaded_intention: str | None = None  # unlike `_flags`, this changes only once a load has succeeded
         self._chosen_by_user = False  # if so, a `solo` setting must not replace the loaded score
         self._closed = False
         self._rendering: Future[Any] = Future()
-        self._lock, self._controller_stack = threading.RLock(), ExitStack()
+        self._lock = threading.RLock()
         self._loader = ThreadPoolExecutor(1, "accompanist-loader")
 
     def __enter__(self) -> Self:
@@ -66,23 +74,35 @@ class LivePorts:
             morpher, self.morpher = self.morpher, None
             if morpher:
                 morpher.close()
-            self._close_controller()
+            self._disconnect(close_ports=True)
+        self.takes.close()
+
+    @property
+    def controller(self) -> AccompanistController | None:
+        connection = self._connection
+        return connection.controller if connection else None
+
+    def watched_connection(self) -> Connection | None:
+        """Return the accompanist's connection for a client, which thereby keeps the microphone open."""
+        if connection := self._connection:
+            connection.watched_s = time.monotonic()
+        return connection
 
     def open_accompanist(self) -> AccompanistController:
-        """Return the accompanist, opening its ports if needed.
+        """Return the accompanist, connected as the flags say, opening its ports if needed.
 
         Every call tries again, because JACK is often started after the daemon. The morpher's ports are tried too.
         """
         with self._lock:
             self._check_ports_allowed()
             try:
-                self.controller = self.controller or self._open_controller()
+                controller = self._connect(None, self._general_options.soundfont)
             except EspressivoError as error:
                 self.unavailable_reason = str(error)
                 raise
             with suppress(EspressivoError):  # on Windows, its loopback ports may not exist
                 self.open_morpher()
-            return self.controller
+            return controller
 
     def open_morpher(self) -> midi.MorphPorts:
         """Return the morpher, opening its ports if needed. An open morpher is returned even while a score loads."""
@@ -107,7 +127,7 @@ class LivePorts:
                 return
             previous, self.config, self._chosen_by_user = self.config, config, False
             try:
-                self._close_controller()
+                self._disconnect(close_ports=config.midi_system != previous.midi_system)
                 self.open_accompanist()
             except EspressivoError:
                 self.config = previous
@@ -115,18 +135,50 @@ class LivePorts:
                     self.open_accompanist()
                 raise
 
-    def accompany(self, options: AccompanistOptions, flags: Mapping[str, Any] | None = None) -> None:
-        """Load a score into the accompanist, blocking while it is rendered. On failure, the previous score stays."""
+    def accompany(
+        self, options: AccompanistOptions, flags: Mapping[str, Any] | None = None, with_devices: bool = False
+    ) -> None:
+        """Load a score into the accompanist, blocking while it is rendered.
+
+        `with_devices` opens the chosen devices until it is unloaded. On failure, the previous score stays, unless the
+        devices have changed.
+        """
         with self._lock:
-            self._load(options, flags or {})
+            self.stop_reason = None
+            try:
+                if with_devices:
+                    options = replace(options, thru=self.devices.thru and not self.devices.has_microphone)
+                    controller = self._connect(self.devices, self._daemon.options(options.score, flags).soundfont)
+                else:
+                    controller = self.open_accompanist()
+                self._load(controller, options, flags or {})
+            except BaseException:
+                if with_devices and not (self.controller and self.controller.choice):
+                    self.unload()
+                raise
             self._chosen_by_user = True
 
     def unload(self) -> None:
-        """Unload the accompanist's score. The ports stay open."""
+        """Unload the accompanist's score, and close any chosen devices. The ports stay open."""
         with self._lock:
-            self._chosen_by_user = False
-            if self.controller:
-                self.controller.choose(None)
+            self._chosen_by_user, self.stop_reason = False, None
+            if self._connection and not self._connection.choice:
+                self._connection.controller.choose(None)
+                return
+            self._disconnect()
+            with suppress(EspressivoError):
+                self.open_accompanist()
+
+    def choose_devices(self, choice: DeviceChoice) -> None:
+        """Remember a choice of devices. If others are open, practice stops."""
+        with self._lock:
+            self.devices = choice
+            if self._connection and self._connection.choice not in (None, choice):
+                self.unload()
+            try:
+                write_devices(devices_file(), choice)
+            except EspressivoError as error:
+                _log.warning("the choice of devices lasts only until the daemon stops: %s", error)
 
     def uses_trajectory(self, file: Path) -> bool:
         """Return whether the accompanist was last loaded with this trajectory file. It reads it again on each save."""
@@ -152,21 +204,44 @@ class LivePorts:
             if str(error) != self.unavailable_reason:
                 _log.info("no live ports for the morpher: %s", error)
 
-    def _open_controller(self) -> AccompanistController:
-        config = self.config
-        with ExitStack() as stack:
-            extra_outputs = self._open_speakers(stack)
-            controller = stack.enter_context(
-                open_controller(
-                    self._perform, config.sources, config.destinations, config.midi_system, extra_outputs, _log.info
-                )
+    def _connect(self, choice: DeviceChoice | None, soundfont: str | None) -> AccompanistController:
+        """Return the accompanist on the chosen devices, or as the flags say. If it must reconnect, it has no score."""
+        if self._closed:
+            raise EspressivoError("the daemon is stopping")
+        if not (self._connection and (self._connection.choice, self._connection.soundfont) == (choice, soundfont)):
+            self._disconnect()
+            ports, self._ports = self._ports, None
+            self._ports = ports_for(self.config, choice, ports)
+            self._connection = Connection(
+                self.config, choice, soundfont, self._ports, self._perform, self.takes.add, self._on_lost
             )
-            self._controller_stack = stack.pop_all()
-        return controller
+        return self._connection.controller
 
-    def _close_controller(self) -> None:
-        self.controller = None
-        self._controller_stack.close()
+    def _disconnect(self, close_ports: bool = False) -> None:
+        connection, self._connection = self._connection, None
+        try:
+            if connection:
+                connection.close()
+        finally:
+            if close_ports and self._ports:
+                self._ports.close()
+                self._ports = None
+
+    def _on_lost(self, connection: Connection, reason: str) -> None:
+        """Stop practice. This is called in the connection's own thread, which closing it waits for."""
+
+        def stop() -> None:
+            with self._lock:
+                if connection is self._connection:
+                    _log.warning("%s", reason)
+                    try:
+                        self.unload()
+                    finally:
+                        self.stop_reason = reason
+
+        connection.controller.panic()
+        with suppress(RuntimeError):  # the executor has been shut down
+            self._loader.submit(stop)
 
     def _open_morpher(self) -> midi.MorphPorts:
         config = self.config
@@ -187,23 +262,11 @@ class LivePorts:
             _log.warning("the morpher is not connected: %s", error)
             return morpher
 
-    def _open_speakers(self, stack: ExitStack) -> list[Output]:
-        from bridge.live.audio.speakers import SynthOutput
-
-        try:
-            return [stack.enter_context(SynthOutput(self._general_options.soundfont))] if self.config.sound else []
-        except EspressivoError as error:
-            _log.warning("the accompanist cannot use the speakers: %s", error)
-            return []
-
-    def _load(self, options: AccompanistOptions, flags: Mapping[str, Any]) -> None:
-        controller, previous = self.open_accompanist(), self._flags
-        was_loaded = controller.choice is not None and controller.choice.score == options.score
+    def _load(self, controller: AccompanistController, options: AccompanistOptions, flags: Mapping[str, Any]) -> None:
+        previous = self._flags
         self._flags = {options.score: flags}
         try:
-            controller.choose(options)
-            if was_loaded and previous != self._flags:
-                controller.reload()
+            controller.choose(options, afresh=previous != self._flags)
         except EspressivoError:
             self._flags = previous
             raise
@@ -233,7 +296,7 @@ class LivePorts:
                 ):
                     options = self.config.accompanist_options(score, from_settings.solo, from_settings.lead)
                     if options != self.controller.choice:
-                        self._load(options, {})
+                        self._load(self.controller, options, {})
         except (EspressivoError, OSError, CancelledError) as error:
             if not self._closed:
                 _log.warning("cannot accompany: %s", error)

@@ -1,5 +1,6 @@
 """Match a take to its score, note by note."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -77,6 +78,22 @@ def align(score: Score, take: Take, rows: Bools | None = None) -> Alignment:
     return max(_align(score, take.notes, likeliest), whole, key=lambda each: each.fit + each.coverage / 4)
 
 
+def align_spans(positions: ScorePositions, played: TakeNotes) -> Iterator[tuple[TakeNotes, Alignment]]:
+    """Yield the notes of each span of a take that has no jump, aligned as if they were a take of their own."""
+    route = find_route(positions, played.pitch, played.onset_s)
+    for span in _continuous_spans(route):
+        notes = played.take(span)
+        result = _unmatched(len(notes), len(positions.score.notes))
+        _match(positions, notes, route.position[span], slice(0, len(notes)), result)
+        yield notes, result
+
+
+def _unmatched(played: int, written: int) -> Alignment:
+    return Alignment(
+        np.full(played, -1), np.full(written, -1), np.zeros(played), np.zeros(played, bool), np.zeros(written, bool)
+    )
+
+
 def _staves(score: Score) -> Ints:
     """Return a staff number for each note, unique across all parts."""
     return np.unique(score.notes.part * 256 + score.notes.staff, return_inverse=True)[1]
@@ -101,11 +118,8 @@ def _likeliest_staves(score: Score, played: TakeNotes, whole: Alignment) -> Bool
 
 
 def _align(score: Score, played: TakeNotes, rows: Bools) -> Alignment:
-    count = len(played)
-    result = Alignment(
-        np.full(count, -1), np.full(len(rows), -1), np.zeros(count), np.zeros(count, bool), np.zeros(len(rows), bool)
-    )
-    if count and rows.any():
+    result = _unmatched(len(played), len(rows))
+    if len(played) and rows.any():
         positions = positions_of(score, rows)
         route = find_route(positions, played.pitch, played.onset_s)
         for span in _continuous_spans(route):

@@ -1,15 +1,13 @@
 """Connect the accompanist to the user's keyboards and speakers, unless flags have chosen its ports."""
 
-import re
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from bridge.daemon.live_config import LiveConfig
 from bridge.daemon.live_ports import LivePorts
+from bridge.daemon.practice.device_choice import NOT_A_KEYBOARD
 from bridge.live.midi.ports import DEFAULT_NAME, list_ports
 
-# Ports that cannot be the soloist's keyboard: our own, loopback ports, and the editor's playback.
-_NOT_A_KEYBOARD = re.compile(rf"{DEFAULT_NAME}|through|mscore|musescore|loopmidi|\biac\b", re.IGNORECASE)
 _original_configs: WeakKeyDictionary[LivePorts, LiveConfig] = WeakKeyDictionary()
 
 
@@ -20,7 +18,7 @@ def connect(live_ports: LivePorts, speakers: bool) -> None:
     """
     config = _original_configs.setdefault(live_ports, live_ports.config)
     if speakers and config.ports:
-        keyboards = [name for name in list_ports(config.midi_system).sources if not _NOT_A_KEYBOARD.search(name)]
+        keyboards = [name for name in list_ports(config.midi_system).sources if not NOT_A_KEYBOARD.search(name)]
         config = replace(
             config, sources=config.sources or tuple(keyboards), sound=config.sound or not config.destinations
         )

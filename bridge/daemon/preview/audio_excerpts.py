@@ -24,11 +24,9 @@ COUNT_IN_FADE_S = 0.01  # a count-in is cut at the bar line, where its reverb is
 
 
 @dataclass(eq=False)
-class _Stream:
+class SoundStream:
     """A synthesis in progress, kept so that the next excerpt can continue from `frame`."""
 
-    source: tuple[Path, Options]
-    performance: Performance
     frame: int
     blocks: Iterator[Block]
     leftover: Block
@@ -40,6 +38,12 @@ class _Stream:
         taken, self.leftover = np.split(np.concatenate(blocks), [frames])
         self.frame += len(taken)
         return taken
+
+
+@dataclass(eq=False)
+class _Stream(SoundStream):
+    source: tuple[Path, Options]
+    performance: Performance
 
 
 _streams: list[_Stream] = []  # least recently used first
@@ -59,10 +63,10 @@ def excerpt_wav(path: Path, options: Options, from_s: float, length_s: float) ->
     if stream:
         _streams.remove(stream)
     else:
-        stream = _Stream((path, options), performance, frame, _blocks(performance, options, from_s), silence(0))
+        stream = _Stream(frame, _blocks(performance, options, from_s), silence(0), (path, options), performance)
     sound = stream.take(round(length_s * RATE))
     _streams[:] = [*_streams, stream][-KEPT_STREAMS:]
-    return _wav(sound)
+    return wav_bytes(sound)
 
 
 def count_in_wav(path: Path, options: Options, quarter: float) -> bytes:
@@ -72,7 +76,7 @@ def count_in_wav(path: Path, options: Options, quarter: float) -> bytes:
     counted = as_practised(whole, replace(options, count_in=True, click=False), range(bar, bar + 1))
     clicks = counted.with_notes(np.array([is_click(each) for each in counted.instruments])[counted.notes.instrument])
     sound = np.concatenate(list(excerpt(audio_blocks(clicks, options), 0, round(counted.stretch.start_s * RATE))))
-    return _wav(sound * smoothstep(np.arange(len(sound), dtype=float)[::-1] / (COUNT_IN_FADE_S * RATE))[:, None])
+    return wav_bytes(sound * smoothstep(np.arange(len(sound), dtype=float)[::-1] / (COUNT_IN_FADE_S * RATE))[:, None])
 
 
 def _blocks(performance: Performance, options: Options, from_s: float) -> Iterator[Block]:
@@ -84,7 +88,7 @@ def _blocks(performance: Performance, options: Options, from_s: float) -> Iterat
     return round_blocks(later, options, (from_s - rounds.second_round_s) % rounds.period_s)
 
 
-def _wav(sound: Block) -> bytes:
+def wav_bytes(sound: Block) -> bytes:
     buffer = io.BytesIO()
     with wave.open(buffer, "wb") as file:
         file.setparams((2, 2, RATE, 0, "NONE", ""))

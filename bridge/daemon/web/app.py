@@ -9,11 +9,11 @@ from werkzeug.exceptions import HTTPException
 from bridge.common.errors import EspressivoError
 from bridge.daemon.web import guards
 from bridge.daemon.web.play_options import release_trajectories
-from bridge.daemon.web.routes import downloads, editor, edits, live, page, playback, scores
+from bridge.daemon.web.routes import downloads, editor, edits, live, page, playback, practice, scores
 from bridge.daemon.web.services import KEY, Services
 
 _log = logging.getLogger(__name__)
-_ROUTES = (scores.routes, edits.routes, downloads.routes, playback.routes, live.routes, editor.routes)
+_ROUTES = (scores.routes, edits.routes, downloads.routes, playback.routes, live.routes, practice.routes, editor.routes)
 
 
 def make_app(services: Services) -> Flask:

@@ -82,10 +82,11 @@ class AccompanistController:
         current = self._current
         return bool(current and current[1].has_introduction)
 
-    def choose(self, choice: AccompanistOptions | None) -> None:
+    def choose(self, choice: AccompanistOptions | None, afresh: bool = False) -> None:
         """Load a score with these options, or unload the current one if `choice` is None.
 
-        Blocks while the score is rendered. If that fails, the current score stays loaded.
+        Blocks while the score is rendered. If that fails, the current score stays loaded. Set `afresh` to render it
+        even if its files are unchanged.
         """
         with self._lock:
             if choice is None:
@@ -96,7 +97,7 @@ class AccompanistController:
             started_s, before = time.time(), _input_stamps(choice.score, current.options if current else Options())
             if self._recorder:
                 self._recorder.end_take()
-            if current and self._loaded == before:
+            if current and self._loaded == before and not afresh:
                 performance, options = current.plan.performance, current.options
             else:
                 performance, options = self._perform(choice.score)

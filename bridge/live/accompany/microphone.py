@@ -1,27 +1,27 @@
 """Follow and accompany a live soloist through sound devices."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from math import inf
 
 import numpy as np
 
 from bridge.common.columns import Floats
-from bridge.common.errors import synth_errors
 from bridge.follow.accompanist.accompanist import Accompanist
 from bridge.follow.accompanist.with_midi import MidiAccompanist
-from bridge.follow.backing_track.audio_loop import AudioLoop, DelayLine
+from bridge.follow.backing_track.audio_loop import AudioLoop
 from bridge.follow.backing_track.player import BackingTrackPlayer, look_ahead_s
 from bridge.live.accompany.audio_setup import AudioSetup
+from bridge.live.accompany.controller import AccompanistController
+from bridge.live.accompany.microphone_input import MicrophoneInput
 from bridge.live.audio.level_meter import LevelMeter
 from bridge.live.audio.soundcard import Process, SoundCard
 from bridge.live.audio.speakers import Speakers
-from bridge.live.loop import Loop, Output
 from bridge.live.midi.input_filters import is_channel_message
 from bridge.live.midi.ports import Ports, Say
 from bridge.live.stop_signals import stop_requests
-from bridge.render.outputs.audio import soundfont_in_use
 from synth.audio import Block
-from synth.live import LiveSynth
 
 INTRODUCTION_DELAY_S = 2.0  # the pause before the introduction, for the soloist to pick up the instrument
 MAX_DROPOUTS = 10  # warn only above this many dropouts, since every start causes a few
@@ -45,8 +45,12 @@ def _run_with_meter(card: SoundCard, process: Process, say: Say, where: Callable
 def _position_text(accompanist: Accompanist) -> str:
     """Return the accompanist's bar and state as text for the level meter."""
     score = accompanist.plan.performance.score
-    state = " (the end)" if accompanist.finished else " (waiting)" if accompanist.waiting else ""
-    return f"bar {score.bars[int(score.bars_at(accompanist.quarter))].number}{state}"
+    state = "finished" if accompanist.finished else "waiting" if accompanist.waiting else "playing"
+    return _place_text(score.bars[int(score.bars_at(accompanist.quarter))].number, state)
+
+
+def _place_text(bar: str, state: str) -> str:
+    return f"bar {bar}" + {"finished": " (the end)", "waiting": " (waiting)"}.get(state, "")
 
 
 def microphone_blocks(card: SoundCard, say: Say) -> Iterator[Floats]:
@@ -79,35 +83,19 @@ def sound_for_microphone(setup: AudioSetup, card: SoundCard, mix: bool, say: Say
     audio_loop.player.act(audio_accompanist.release)
 
 
-def midi_for_microphone(
-    setup: AudioSetup, card: SoundCard, ports: Ports, extra_outputs: list[Output], say: Say
-) -> None:
-    """Accompany the microphone on MIDI ports until Ctrl-C.
+def accompany_microphone(controller: AccompanistController, microphone: MicrophoneInput, say: Say) -> None:
+    """Run the microphone until Ctrl-C, for a controller that listens to it and whose loop is running."""
 
-    The microphone also picks up the user's synthesiser. To tell that sound from the soloist, the follower is given an
-    estimate of it, rendered by a synthesiser that is never played aloud.
-    """
-    with synth_errors():
-        reference_synth = LiveSynth(soundfont_in_use(setup.prepared.options), card.rate)
-    audio_accompanist = setup.audio_accompanist(card.rate, card.input_latency_s, INTRODUCTION_DELAY_S)
-    latency_s = setup.prepared.choice.latency_s
-    loop = Loop(audio_accompanist, ports, [*extra_outputs, reference_synth], say)
-    reference = DelayLine(round((card.input_latency_s + latency_s) * card.rate))
+    def where() -> str:
+        position = controller.position()
+        return _place_text(position.bar, position.state) if position else ""
 
-    def process(samples: Floats) -> None:
-        origin_s = loop.now_s() - card.input_latency_s - latency_s - audio_accompanist.heard_s
-        reference.put(reference_synth.render(len(samples)).mean(axis=1))
-        audio_accompanist.listen(samples, reference.get(len(samples)))
-        loop.act(lambda now_s: audio_accompanist.handle_reports(now_s, origin_s))
-
-    say(f"playing on {', '.join(ports.outputs)}")
-    loop.start()
-    try:
-        for _ in _run_with_meter(card, process, say, lambda: _position_text(audio_accompanist.accompanist)):
-            pass
-    finally:
-        loop.stop()
-        loop.panic()
+    introduction_s = time.monotonic() + INTRODUCTION_DELAY_S
+    for _ in _run_with_meter(microphone.card, microphone.process, say, where):
+        if time.monotonic() >= introduction_s:
+            introduction_s = inf
+            if controller.has_introduction:
+                controller.begin()
 
 
 def sound_for_ports(setup: AudioSetup, ports: Ports, speakers: Speakers, say: Say) -> Iterator[Block]:

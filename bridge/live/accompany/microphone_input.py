@@ -48,16 +48,17 @@ class MicrophoneInput:
     """
 
     def __init__(self, card: SoundCard, synth: LiveSynth, loop: Loop, on_take: OnTake | None = None) -> None:
-        self._card, self._synth, self._loop, self._on_take = card, synth, loop, on_take
+        self.card, self._synth, self._loop, self._on_take = card, synth, loop, on_take
         self._current: tuple[Following, _RestartingListener, DelayLine, float] | None = None
 
     def follow(self, prepared: PreparedAccompaniment, on_note: OnNote | None, on_onset: OnOnset | None) -> Following:
-        card = self._card
+        card = self.card
         recorder = TakeRecorder(prepared, self._on_take, card.rate) if self._on_take else None
         accompanist = prepared.accompanist(on_note, recorder.note if recorder else None)
         accompanist.latency_s += DETECTION_S + card.round_trip_s
-        takes = prepared.rehearsals.recent()
-        listener = _RestartingListener(partial(AudioAccompanist, accompanist, card.rate, takes, None, on_onset))
+        listener = _RestartingListener(
+            partial(AudioAccompanist, accompanist, card.rate, prepared.takes, None, on_onset)
+        )
         delay_s = card.round_trip_s + prepared.choice.latency_s
         following = Following(accompanist, recorder.wrap(listener, accompanist) if recorder else listener, recorder)
         self._current = following, listener, DelayLine(round(delay_s * card.rate)), delay_s
@@ -74,13 +75,13 @@ class MicrophoneInput:
         began_s = self._loop.now_s() - delay_s
         origin_s = began_s - audio_accompanist.heard_s
         reference.put(block.mean(axis=1))
-        audio_accompanist.listen(samples, reference.get(len(samples)))
+        audio_accompanist.listen(samples, own_output := reference.get(len(samples)))
 
         def respond(now_s: float) -> list[Event]:
             if not (self._loop.runs(following.processor) and audio_accompanist is listener.current):
                 return []  # it was replaced meanwhile, so nothing would release its notes
             if following.recorder:
-                following.recorder.sound(samples, began_s)
+                following.recorder.sound(samples, own_output, began_s)
             events = following.recorded(audio_accompanist.handle_reports(now_s, origin_s))
             due_s = following.processor.due_s()  # an idle loop sleeps for longer than a block
             return events + following.processor.advance(now_s) if due_s is not None and due_s <= now_s else events

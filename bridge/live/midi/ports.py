@@ -45,6 +45,7 @@ class Listing:
     sources: list[str]
     destinations: list[str]
     binding: str  # the package that reaches the system
+    has_virtual_ports: bool = True
 
 
 def list_ports(system: str | None = None, lasting: bool = False) -> Listing:
@@ -53,7 +54,7 @@ def list_ports(system: str | None = None, lasting: bool = False) -> Listing:
         opened = _open_system(system)
         try:
             names = partial(_device_names, opened) if lasting else opened.names
-            return Listing(opened.name, names(True), names(False), opened.binding.package)
+            return Listing(opened.name, names(True), names(False), opened.binding.package, opened.has_virtual_ports)
         finally:
             opened.close()
 
@@ -76,7 +77,8 @@ class Ports:
     true. With `thru`, system exclusive and clock messages are received too.
 
     Where there are no virtual ports, loopback ports with those names are used in a direction that names no port. Clear
-    `needs_output` if the music is heard in another way; the loopback output is then used only if it is there.
+    `needs_output` if the music is heard in another way; the loopback output is then used only if it is there. Clear
+    `loopbacks` to start without them, and `connect` later.
     """
 
     def __init__(
@@ -88,6 +90,7 @@ class Ports:
         receives: bool = True,
         sends: bool = True,
         needs_output: bool = True,
+        loopbacks: bool = True,
         system: str | None = None,
         wait_for_ports: bool = False,
         thru: bool = False,
@@ -102,6 +105,7 @@ class Ports:
             self._system: System | None = opened
             self.system, self.has_virtual_ports = opened.name, opened.has_virtual_ports
             own_in, own_out = f"{name} In", f"{name} Out"
+            receives, sends = (each and (loopbacks or opened.has_virtual_ports) for each in (receives, sends))
             self._inputs = [InputLink(own_in, own_out, each, thru) for each in _wanted(opened, own_in, sources)]
             self._outputs = [OutputLink(own_out, own_in, each) for each in _wanted(opened, own_out, destinations)]
             self._inputs, self._outputs = self._inputs * receives, self._outputs * sends
@@ -130,6 +134,11 @@ class Ports:
         """The connections to other ports that are not open, because the port is absent or refuses."""
         return [link for link in self._links if link.wanted is not None and not link.port]
 
+    def is_patched(self) -> bool:
+        """Return True if it is certain that something sends to the virtual input."""
+        with _LOCK:
+            return any(link.wanted is None and link.port and link.port.senders() for link in self._inputs)
+
     def source_names(self) -> list[str]:
         """Return the lasting names of the ports that can be received from now."""
         with _LOCK:
@@ -144,14 +153,21 @@ class Ports:
         with _LOCK:
             inputs = {each: InputLink(own_in, own_out, each, self._thru) for each in sources}
             outputs = {each: OutputLink(own_out, own_in, each) for each in destinations}
+            if [link.wanted for link in self._links if link.wanted is not None] == [*inputs, *outputs]:
+                return
             if any(link.wanted not in (None, *outputs) for link in self._outputs):
                 time.sleep(DRAIN_S)
             self._inputs, self._outputs = _relinked(self._inputs, inputs), _relinked(self._outputs, outputs)
             self._links = [*self._inputs, *self._outputs]
             if self._system:
-                self._system.close_listers()
                 for link in self.awaited:
                     self._reconnect_link(self._system, link)
+
+    def stop_listing(self) -> None:
+        """Close the clients that listing ports has made, since JACK wakes each client in every cycle."""
+        with _LOCK:
+            if self._system:
+                self._system.close_listers()
 
     def has_no_input(self) -> bool:
         """Return True if it is certain that no input is connected at the moment."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from math import inf
 
+import numpy as np
+
 from bridge.common.columns import Floats
 from bridge.follow.accompanist.accompanist import Accompanist
 from bridge.live.accompany.setup import PreparedAccompaniment
@@ -17,7 +19,7 @@ from synth.audio import to_pcm16
 FEWEST_ONSETS = 3  # fewer solo onsets are a test of the keyboard or a stray sound
 AFTER_THE_END_S = 1.5  # a take ends this long after the last note of the piece, so that it keeps the note's decay
 LONGEST_PAUSE_S = 8.0  # or after this much silence; a beginner needs up to about five seconds to find a chord
-LONGEST_TAKE_S = 15 * 60.0  # then a new take begins; this much of a microphone's sound takes 86 MB
+LONGEST_TAKE_S = 12 * 60.0  # then a new take begins; with a microphone, this much takes 140 MB
 MOST_EVENTS = 150_000  # the same for MIDI messages, which a controller may send without pause: about 20 MB
 LEAD_IN_S = 0.5  # the silence before a take's first note
 # The sound that is kept from before a take. The follower needs some notes to find a singer who starts in mid-piece.
@@ -35,7 +37,7 @@ class LiveTake:
     solo: list[Event] = field(default_factory=list)
     accompaniment: list[Event] = field(default_factory=list)
     onsets: list[tuple[float, float]] = field(default_factory=list)  # (quarter, time_s), as the follower reported them
-    sound: list[bytes] = field(default_factory=list)  # the microphone, as 16-bit mono samples
+    sound: list[bytes] = field(default_factory=list)  # 16-bit frames of the microphone and of what was sent to the room
     rate: int = 0  # of `sound`; 0 for a keyboard
     duration_s: float = 0.0
 
@@ -69,11 +71,11 @@ class TakeRecorder:
         take.onsets.append((quarter, time_s - self._origin_s))
         self._active_s = max(self._active_s, time_s)
 
-    def sound(self, samples: Floats, time_s: float) -> None:
-        """Record a block of the microphone that began at `time_s`."""
+    def sound(self, samples: Floats, own_output: Floats, time_s: float) -> None:
+        """Record a block of the microphone that began at `time_s`, and the accompaniment that sounded meanwhile."""
         sample_s = self._frames / self._rate
         self._origin_s, self._frames = time_s - sample_s, self._frames + len(samples)
-        data = to_pcm16(samples).tobytes()
+        data = to_pcm16(np.column_stack([samples, own_output])).tobytes()
         if self._take:
             self._take.sound.append(data)
         else:

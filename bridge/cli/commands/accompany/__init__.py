@@ -94,12 +94,12 @@ def command(score: Path, log: Path | None, **flags: Any) -> None:
     refuse_overwriting([score, take, connections.recording], [output, log])
     refuse_conflicts(connections, choice)
     notes: list[SentNote] = []
-    if connections.follows_audio or connections.plays_recording:
+    if (take and connections.follows_audio) or connections.plays_recording:
         sent = _accompany_audio(choice, flags, connections, notes)
     elif take:
         sent = _accompany_midi_file(choice, flags, take, notes)
     else:
-        sent = _accompany_midi_ports(choice, flags, connections, notes if log else None, record=bool(output))
+        sent = _accompany_live(choice, flags, connections, notes if log else None, record=bool(output))
     if output and not connections.audio_output:
         write_events(output, [event for event in sent if event.data[0] < 0xF0])
     if log or (take and not output):
@@ -109,7 +109,7 @@ def command(score: Path, log: Path | None, **flags: Any) -> None:
 def _accompany_audio(
     choice: "AccompanistOptions", flags: dict[str, Any], connections: AccompanyConnections, notes: list["SentNote"]
 ) -> list["Event"]:
-    """Accompany when the soloist or the accompaniment is audio. Return any MIDI events that were sent."""
+    """Accompany an audio file, or play a backing track. Return any MIDI events that were sent."""
     from bridge.cli.commands.accompany import audio
     from bridge.live.accompany.audio_setup import AudioSetup
     from bridge.live.accompany.setup import prepare_accompaniment
@@ -118,7 +118,8 @@ def _accompany_audio(
     setup = AudioSetup(prepared, connections.recording, connections.volume, notes.append)
     if connections.take:
         return audio.accompany_file(setup, connections.take, connections.audio_output, connections.mix)
-    return audio.accompany_live(setup, connections, connections.audio_output, connections.mix)
+    audio.accompany_live(setup, connections, connections.audio_output, connections.mix)
+    return []
 
 
 def _accompany_midi_file(
@@ -147,46 +148,51 @@ def _accompany_midi_file(
     return sent
 
 
-def _accompany_midi_ports(
+def _accompany_live(
     choice: "AccompanistOptions",
     flags: dict[str, Any],
     connections: AccompanyConnections,
     notes: list["SentNote"] | None,
     record: bool,
 ) -> list["Event"]:
-    """Accompany live on MIDI ports until Ctrl-C. Return the events that were sent, if `record` is true."""
-    from bridge.live.accompany.controller import AccompanistController
-    from bridge.live.loop import Loop, Output, Recorder
+    """Accompany live in MIDI until Ctrl-C. Return the events that were sent, if `record` is true."""
+    from bridge.live.accompany.connected import SoundDevices, connected_accompanist, in_background
+    from bridge.live.loop import Recorder
     from bridge.live.midi.ports import Ports
     from bridge.render.settings.file import options_for
 
-    recorder = Recorder()
+    recorder, mic = Recorder(), connections.follows_audio
+    soundfont = options_for(choice.score, flags).soundfont
+    sound = SoundDevices(mic, connections.input_device, connections.sound, connections.device, soundfont)
     with ExitStack() as stack:
-        ports = Ports(
-            sources=connections.sources,
-            destinations=connections.destinations,
-            needs_output=not (connections.sound or record),
-            system=connections.midi_system,
-        )
-        stack.enter_context(ports)
-        extra_outputs: list[Output] = [recorder] * record
-        if connections.sound:
-            from bridge.live.audio.speakers import SynthOutput
-
-            extra_outputs.append(
-                stack.enter_context(SynthOutput(options_for(choice.score, flags).soundfont, connections.device))
+        ports = None
+        if not (mic and connections.sound):
+            ports = Ports(
+                sources=connections.sources,
+                destinations=connections.destinations,
+                receives=not mic,
+                needs_output=not (connections.sound or record),
+                system=connections.midi_system,
             )
-        loop = Loop(None, ports, extra_outputs)
+            stack.enter_context(ports)
         on_note = None if notes is None else notes.append
-        controller = stack.enter_context(
-            AccompanistController(loop, lambda path: performed(path, flags), on_note=on_note)
+        connected = stack.enter_context(
+            connected_accompanist(lambda path: performed(path, flags), ports, sound, [recorder] * record, say, on_note)
         )
+        controller = connected.controller
         controller.choose(choice)
-        outputs = ", ".join(ports.outputs + ["the speakers"] * connections.sound) or "no port"
-        say(f"listening on {', '.join(ports.inputs)}; playing on {outputs}. Ctrl-C stops.")
-        if controller.has_introduction and (connections.sound or connections.destinations):
-            controller.begin()
-        elif controller.has_introduction:
-            say("tap a pedal or one key for the introduction")
-        loop.run()
+        outputs = ", ".join((ports.outputs if ports else []) + ["the speakers"] * connections.sound) or "no port"
+        if connected.microphone:
+            from bridge.live.accompany.microphone import accompany_microphone
+
+            say(f"playing on {outputs}")
+            with in_background(connected.loop):
+                accompany_microphone(controller, connected.microphone, say)
+        elif ports:
+            say(f"listening on {', '.join(ports.inputs)}; playing on {outputs}. Ctrl-C stops.")
+            if controller.has_introduction and (connections.sound or connections.destinations):
+                controller.begin()
+            elif controller.has_introduction:
+                say("tap a pedal or one key for the introduction")
+            connected.loop.run()
     return recorder.events

@@ -14,7 +14,6 @@ from bridge.live.accompany.audio_setup import AudioSetup, heard_onsets
 from bridge.live.accompany.rehearsal_recorder import RehearsalRecorder
 from bridge.live.audio.soundcard import SoundCard
 from bridge.live.audio.speakers import LIVE_LATENCY_S, Speakers
-from bridge.live.loop import Recorder
 from bridge.live.midi.ports import Ports
 from bridge.midi.events import Event
 from bridge.takes.take import read_take
@@ -43,26 +42,18 @@ def accompany_file(setup: AudioSetup, take: Path, audio_output: Path | None, mix
     return sent
 
 
-def accompany_live(
-    setup: AudioSetup, connections: AccompanyConnections, audio_output: Path | None, mix: bool
-) -> list[Event]:
-    """Accompany until Ctrl-C, and return any MIDI events that were sent."""
-    recorder = Recorder()
+def accompany_live(setup: AudioSetup, connections: AccompanyConnections, audio_output: Path | None, mix: bool) -> None:
+    """Play the backing track on the speakers until Ctrl-C."""
     with ExitStack() as stack:
         if setup.prepared.choice.keep:
             setup = replace(setup, on_onset=stack.enter_context(RehearsalRecorder(setup.prepared.rehearsals, say)).note)
-        if not connections.follows_audio:
+        if connections.follows_audio:
+            card = stack.enter_context(SoundCard(connections.input_device, True, connections.device))
+            _play(microphone.sound_for_microphone(setup, card, mix, say), card.rate, audio_output)
+        else:
             ports = stack.enter_context(Ports(sources=connections.sources, sends=False, system=connections.midi_system))
             speakers = stack.enter_context(closing(Speakers(connections.device, LIVE_LATENCY_S)))
             _play(microphone.sound_for_ports(setup, ports, speakers, say), speakers.rate, audio_output)
-        elif connections.midi:
-            card = stack.enter_context(SoundCard(connections.input_device))
-            ports = Ports(destinations=connections.destinations, receives=False, system=connections.midi_system)
-            microphone.midi_for_microphone(setup, card, stack.enter_context(ports), [recorder], say)
-        else:
-            card = stack.enter_context(SoundCard(connections.input_device, True, connections.device))
-            _play(microphone.sound_for_microphone(setup, card, mix, say), card.rate, audio_output)
-    return recorder.events
 
 
 def _play(blocks: Iterator[Block], rate: int, output: Path | None) -> None:

@@ -44,7 +44,8 @@ class AccompanyConnections:
     @property
     def plays_recording(self) -> bool:
         """Whether the accompaniment is a time-stretched backing track rather than MIDI."""
-        return bool(self.recording or self.audio_output or (self.follows_audio and not self.take and not self.midi))
+        is_synthesised = self.midi or (self.sound and not self.volume)
+        return bool(self.recording or self.audio_output or (self.follows_audio and not (self.take or is_synthesised)))
 
 
 def refuse_conflicts(connections: AccompanyConnections, choice: "AccompanistOptions") -> None:

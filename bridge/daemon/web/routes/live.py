@@ -22,12 +22,20 @@ _MORPHER_FIELDS = ("x", "y", "following", "learning", "controllers", "look_ahead
 @routes.get("/accompanist")
 def accompanist() -> dict[str, Any]:
     live_ports = services().live
-    controller = live_ports.controller
+    connection, takes = live_ports.watched_connection(), live_ports.takes
+    controller = connection.controller if connection else None
     options, position = (controller.choice, controller.position()) if controller else (None, None)
+    practice = {
+        "devices": bool(connection and connection.choice),
+        "microphone": bool(connection and connection.has_microphone),
+        "problem": (connection and connection.problem()) or live_ports.stop_reason or takes.failure,
+        "last_take": takes.takes[-1].number if takes.takes else None,
+    }
     if not (controller and options and position):
-        return {"state": "off", "unavailable": None if controller else live_ports.unavailable_reason}
+        return {"state": "off", "unavailable": None if controller else live_ports.unavailable_reason, **practice}
     return {
         **asdict(position),
+        **practice,
         "unavailable": None,
         "score": id_of(options.score),
         "solo": options.solo,
@@ -51,7 +59,7 @@ def accompany() -> dict[str, Any]:
         lead=options.lead if lead is None else lead,
         keep=fields.flag("keep", options.keep),
     )
-    live_ports.accompany(options, chosen_flags(fields))
+    live_ports.accompany(options, chosen_flags(fields), fields.flag("devices", False))
     return accompanist()
 
 

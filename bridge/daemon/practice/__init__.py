@@ -1,0 +1,1 @@
+"""The devices that the user practises with, and the takes that they play."""

@@ -1,0 +1,1 @@
+"""Review a take: where it hurried, dragged, paused or went wrong."""
