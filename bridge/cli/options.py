@@ -105,7 +105,14 @@ practice_flags = combine_flags(
 loop_flag = option_flag("loop", "Go round until stopped.")
 room_flag = option_flag("room", "Where they play (default: auto, a hall for an orchestra or a choir).")
 sound_flags = combine_flags(soundfont_flag, room_flag, option_flag("theremin", "Give the tune to the theremin."))
+articulations_flag = option_flag(
+    "articulations",
+    "How your sample library selects articulations, in MIDI files and on ports.",
+    "uacc|general-midi|FILE",
+)
+daw_start_flag = option_flag("daw_start", "With --follow-daw, the quarters before the first bar in the DAW's project.")
 midi_flags = combine_flags(
+    articulations_flag,
     option_flag("expression_cc", "The MIDI controller for swells within notes."),
     option_flag("mpe", "Write MPE: a channel for each note."),
 )
@@ -114,6 +121,8 @@ output_flags = combine_flags(
     option_flag("audio_format", "The format of the audio (default: wav)."),
     option_flag("stems", "Also write an audio file for each part."),
     option_flag("practice_tracks", "Also write, for each part, audio with it in front and audio without it."),
+    option_flag("part_files", "Also write a MIDI file for each part."),
+    option_flag("fixed_tempo", "Write MIDI files at this one tempo, with the rubato in the notes.", "120"),
     option_flag("plot", "Also draw the interpretation and the performance."),
 )
 

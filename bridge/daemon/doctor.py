@@ -119,6 +119,12 @@ def _check_midi() -> Iterator[Finding]:
         yield Finding("PipeWire", True, "JACK programs find the ports under Midi-Bridge; leave out --midi-system jack")
 
 
+def _check_maps() -> Iterator[Finding]:
+    from bridge.render.daw.choose_maps import MAPS_FOLDER
+
+    yield Finding("Maps", True, f"articulation maps to copy and edit are in {MAPS_FOLDER}")
+
+
 def _check_editors() -> Iterator[Finding]:
     programs = ", ".join(str(each.program) for each in find_musescores())
     advice = f"for the plugin and MuseScore 2 files: install it from musescore.org, or set {MUSESCORE_VARIABLE} to it"
@@ -168,6 +174,7 @@ _CHECKS: dict[str, Callable[[], Iterable[Finding]]] = {
     "SoundFont": sound_findings,
     "Speakers": _check_speakers,
     "MIDI": _check_midi,
+    "Maps": _check_maps,
     "MuseScore": _check_editors,
     "Plugin": _check_plugin,
     "Packages": _check_packages,

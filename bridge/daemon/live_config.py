@@ -15,7 +15,7 @@ MAX_PORT = 65535
 
 @dataclass(frozen=True)
 class LiveConfig:
-    """The accompanist's and the morpher's flags. The field names are keys in service.json."""
+    """The flags of the accompanist, the morpher and following a DAW. The field names are keys in service.json."""
 
     ports: bool = True
     midi_system: str | None = None
@@ -34,6 +34,9 @@ class LiveConfig:
     morph_destinations: tuple[str, ...] = ()
     look_ahead_s: float = 0.0
     osc_port: int | None = None
+    follow_daw: bool = False
+    daw_sources: tuple[str, ...] = ()
+    daw_destinations: tuple[str, ...] = ()
 
     def accompanist_options(self, score: Path, solo: str, lead: float = 0.0) -> "AccompanistOptions":
         """Return the options for accompanying `score`. The flags apply to every score, however it was chosen."""
@@ -45,12 +48,17 @@ class LiveConfig:
         )
 
 
+def _names(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, value))
+
+
 FIELDS = tuple(field.name for field in fields(LiveConfig))
 _CONVERTERS: dict[str, Any] = {
-    **dict.fromkeys(("ports", "keep", "clock", "thru", "sound"), bool),
+    **dict.fromkeys(("ports", "keep", "clock", "thru", "sound", "follow_daw"), bool),
     **dict.fromkeys(("midi_system", "solo"), str),
     **dict.fromkeys(("accompany", "rehearsals"), lambda path: Path(path).resolve()),
-    **dict.fromkeys(("sources", "destinations", "morph_sources", "morph_destinations"), lambda x: tuple(map(str, x))),
+    **dict.fromkeys(("sources", "destinations", "morph_sources", "morph_destinations"), _names),
+    **dict.fromkeys(("daw_sources", "daw_destinations"), _names),
 }
 
 

@@ -49,7 +49,8 @@ class Recorder:
 class Loop:
     """Runs a processor on ports that the caller opens and closes. Every method may be called from any thread.
 
-    Set `thru` if the processor passes its input on; it then receives system messages too.
+    Set `thru` if the processor passes its input on; it then receives system messages too. `idle_poll_s` replaces the
+    intervals at which an idle loop reads its input.
     """
 
     def __init__(
@@ -59,13 +60,14 @@ class Loop:
         extra_outputs: Sequence[Output] = (),
         say: Say = say_on_stderr,
         thru: bool = False,
+        idle_poll_s: float | None = None,
     ) -> None:
         self._processor, self._ports, self._say, self._thru = processor, ports, say, thru
         self._outputs = [*([ports] if ports else []), *extra_outputs]
         self._echo_guard, self._rate_limit, self._sounding = EchoGuard(say, thru), RateLimit(say), ActiveNotes()
         self._lock = threading.RLock()
         self._origin, self._active_s = time.perf_counter(), -IDLE_AFTER_S
-        self._stopping = False
+        self._stopping, self._idle_poll_s = False, idle_poll_s
         self.last_key: Event | None = None  # the latest note-on that was received
         self._thread: threading.Thread | None = None
 
@@ -141,6 +143,7 @@ class Loop:
             poll_s = POLL_S
             if now_s >= self._active_s + IDLE_AFTER_S:
                 poll_s = NO_INPUT_POLL_S if self._ports and self._ports.has_no_input() else IDLE_POLL_S
+                poll_s = self._idle_poll_s or poll_s
             return poll_s if due_s is None else min(max(due_s - now_s, 0.0), poll_s)
 
     def _read_input(self, ports: Duplex) -> None:

@@ -8,6 +8,7 @@ import click
 from bridge.cli.options import (
     Number,
     combine_flags,
+    daw_start_flag,
     given,
     jobs_flag,
     loop_flag,
@@ -44,6 +45,10 @@ _LIVE_FLAGS = (
     click.option("--morph-to", "morph_destinations", metavar="PORT", multiple=True, help="As --to, for the morpher."),
     click.option("--look-ahead", "look_ahead_s", metavar="SECONDS", type=Number(0, 2), help="The morpher's delay."),
     click.option("--osc-port", metavar="N", type=_PORT, help="Let OSC steer the morpher, on 127.0.0.1."),
+    click.option("--follow-daw", is_flag=True, help="Play the latest save in time with a DAW's MIDI clock."),
+    click.option("--daw-from", "daw_sources", metavar="PORT", multiple=True, help="As --from, for the DAW's clock."),
+    click.option("--daw-to", "daw_destinations", metavar="PORT", multiple=True, help="As --to, for what follows it."),
+    daw_start_flag,
 )
 
 
@@ -91,7 +96,8 @@ def _pop_live_config(flags: dict[str, Any]) -> "LiveConfig":
 
     no_ports, live = flags.pop("no_ports"), {name: flags.pop(name) for name in FIELDS if name in flags}
     if no_ports and any(live.values()):
-        raise click.UsageError("--no-ports does not go with the flags of the accompanist or the morpher")
+        raise click.UsageError("--no-ports does not go with the flags of the accompanist, the morpher or a DAW")
+    live["follow_daw"] = any(live[name] for name in ("follow_daw", "daw_sources", "daw_destinations"))
     if bool(live["accompany"]) != bool(live["solo"]):
         raise click.UsageError("--accompany SCORE and --solo PART go together")
     return live_config_from({**live, "ports": not no_ports})

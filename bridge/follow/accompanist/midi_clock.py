@@ -3,9 +3,8 @@
 from math import ceil, inf
 
 from bridge.follow.accompanist.plan import AccompanimentPlan
+from bridge.midi.codes import CONTINUE, SONG_POSITION, START, STOP, TICK, TICKS_PER_QUARTER, TICKS_PER_SIXTEENTH
 
-SONG_POSITION, TICK, START, CONTINUE, STOP = 0xF2, b"\xf8", b"\xfa", b"\xfb", b"\xfc"
-TICKS_PER_QUARTER, TICKS_PER_SIXTEENTH = 24, 6
 LAST_SIXTEENTH = 2**14 - 1  # a song position has 14 bits
 
 

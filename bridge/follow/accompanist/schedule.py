@@ -5,7 +5,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +81,8 @@ def make_schedule(
     accompaniment = without_solo(performance, solo)
     if not len(accompaniment.notes):
         return Schedule([], [], [], [])
+    if accompaniment.articulation_maps:  # each part then has the channel that it has in the MIDI file
+        accompaniment = replace(accompaniment, uncut=performance.whole)
     port = port_messages(accompaniment, expression_cc)
     notes, starts_s = _notes(port, quarters, places)
     events = as_events(port.messages.take(~port.messages.switching))  # each note brings its own switch

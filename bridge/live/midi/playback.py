@@ -1,8 +1,9 @@
 """Play a performance's MIDI events in the real-time loop, starting at any time."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 
 from bridge.live.practice.rounds import Rounds
@@ -11,6 +12,7 @@ from bridge.midi.codes import BEND, CONTROL, DRUM_CHANNEL, EXPRESSION, PARAMETER
 from bridge.midi.events import Event
 from bridge.perform.midi_export.export import midi_events
 from bridge.perform.model import Performance
+from bridge.render.practice import as_practised, chosen_bars
 from bridge.render.settings.options import Options
 
 LEAD_IN_S = 0.2  # the pause after the program changes, for the receiver to load its instruments
@@ -53,27 +55,35 @@ def looped(
     first: Sequence[Event], repeated: Sequence[Event], second_round_s: float, period_s: float
 ) -> Iterator[list[Event]]:
     """Yield the events of each round of a loop, without end. Each releases its notes before the next starts."""
-    opening_s = repeated[0].time_s
-    played, cycle = _until(first, second_round_s + opening_s), _until(repeated, period_s + opening_s)
-    yield played
-    programs = {data[0]: data for _, data in played if data[0] & 0xF0 == PROGRAM}
+    # A channel's round begins with its own first event, which is early if an articulation map has delays.
+    openings_s = {data[0] & 0x0F: time_s for time_s, data in reversed(repeated)}
+    opening_s, cycle = repeated[0].time_s, _until(repeated, period_s, openings_s)
+    waiting = _until(first, second_round_s, openings_s)
+    programs = {data[0]: data for _, data in waiting if data[0] & 0xF0 == PROGRAM}
     for index in count():
-        events = []
+        start_s = second_round_s + index * period_s
+        due = bisect_right(waiting, start_s + opening_s + 1e-9, key=lambda event: event.time_s)
+        yield waiting[:due]
+        waiting = waiting[due:]
         for time_s, data in cycle:
             if data[0] & 0xF0 == PROGRAM:
                 if programs.get(data[0]) == data:  # some samplers fall silent while they load a program again
                     continue
                 programs[data[0]] = data
-            events.append(Event(second_round_s + index * period_s + time_s, data))
-        yield events
+            waiting.append(Event(start_s + time_s, data))
+        waiting.sort(key=lambda event: round(event.time_s, 7))
 
 
-def _until(events: Sequence[Event], end_s: float) -> list[Event]:
-    """Return the events before `end_s`, then the releases of the notes and pedals that they leave down."""
-    kept, sounding = [event for event in events if event.time_s < end_s - 1e-6], ActiveNotes()
+def _until(events: Sequence[Event], end_s: float, openings_s: Mapping[int, float]) -> list[Event]:
+    """Return each channel's events before its next round, and then the releases of what they leave down."""
+
+    def own_end_s(data: bytes) -> float:
+        return end_s + openings_s.get(data[0] & 0x0F, 0.0)
+
+    kept, sounding = [event for event in events if event.time_s < own_end_s(event.data) - 1e-6], ActiveNotes()
     for event in kept:
         sounding.track(event.data)
-    return kept + [Event(end_s, data) for data in sounding.release()]
+    return sorted(kept + [Event(own_end_s(data), data) for data in sounding.release()], key=lambda e: e.time_s)
 
 
 class EventPlayer:
@@ -137,7 +147,14 @@ def rounds_player(rounds: Rounds, options: Options) -> EventPlayer:
     def events_of(performance: Performance) -> list[Event]:
         return midi_events(performance, options.expression_cc, options.mpe)
 
-    if rounds.repeated is None:
-        return EventPlayer(events_of(rounds.first), rounds.from_s)
-    each_round = looped(events_of(rounds.first), events_of(rounds.repeated), rounds.second_round_s, rounds.period_s)
-    return EventPlayer(next(each_round), rounds.from_s, each_round)
+    if rounds.from_s and rounds.first.articulation_maps:  # a chase of bare events cannot tell key switches from notes
+        first, score = rounds.first, rounds.first.score
+        bar = int(first.tempo.seconds_at(score.bar_quarters).searchsorted(rounds.from_s - 1e-6))
+        bars = range(bar, chosen_bars(score, options).stop)
+        rounds = replace(rounds, first=as_practised(first.whole, options, bars), from_s=0.0)
+    events, later = events_of(rounds.first), None
+    from_s = rounds.from_s or min([0.0, *(event.time_s for event in events[:1])])
+    if rounds.repeated is not None:
+        later = looped(events, events_of(rounds.repeated), rounds.second_round_s, rounds.period_s)
+        events = next(later)
+    return EventPlayer(events, from_s, later)

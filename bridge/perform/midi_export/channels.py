@@ -9,12 +9,13 @@ several channels.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from bridge.common.columns import Bools, Floats, Ints
 from bridge.midi.codes import DRUM_CHANNEL, PEDAL_DOWN, SUSTAIN
-from bridge.perform.articulations.apply import ANY_CHANNEL, Articulated
+from bridge.perform.articulations.apply import ANY_CHANNEL, Articulated, articulate
 from bridge.perform.articulations.model import ArticulationMap
 from bridge.perform.model import Performance
 from bridge.score.model import Family
@@ -61,9 +62,33 @@ def plan_channels(articulated: Articulated, mpe: bool = False) -> list[ChannelAs
         if len(lanes[part]) > 1:
             lanes[part] = splitter.split(part, rows[part], mpe=mpe, compact=True)
     allocator = _ChannelAllocator(performance, splitter.bent)
+    if performance.articulation_maps and performance.uncut:
+        # The user has routed each channel to an instrument, so leaving out bars or parts must not move the others.
+        whole = articulate(performance.uncut)
+        planned = plan_channels(whole, mpe)
+        for part in list(lanes):
+            if placed := _as_in_whole(lanes[part], performance, planned, whole.performance):
+                allocator.assigned += placed
+                del lanes[part]
     for own in sorted(lanes.values(), key=lambda own: (any(lane.mpe for lane in own), not _names_channels(own))):
         allocator.assign(own)
     return sorted(allocator.assigned, key=lambda channel: channel.part)
+
+
+def _as_in_whole(
+    lanes: list[ChannelAssignment], performance: Performance, planned: list[ChannelAssignment], whole: Performance
+) -> list[ChannelAssignment]:
+    """Return a part's lanes on the channels that it has in the whole performance, or none if it has too few."""
+    free, placed = [each for each in planned if each.part == lanes[0].part], []
+    for lane in lanes:
+        instrument = performance.notes.instrument[lane.rows[0]]
+        alike = [each for each in free if (each.named, each.drums, each.mpe) == (lane.named, lane.drums, lane.mpe)]
+        if not alike:
+            return []
+        same = next((each for each in alike if instrument in whole.notes.instrument[each.rows]), alike[0])
+        free.remove(same)
+        placed.append(replace(lane, port=same.port, number=same.number))
+    return placed
 
 
 def _names_channels(lanes: list[ChannelAssignment]) -> bool:
@@ -192,7 +217,7 @@ class _ChannelAllocator:
 
     def assign(self, lanes: list[ChannelAssignment]) -> None:
         """Put one part's lanes on the first port that has room, each on the free channel with the least cost."""
-        port = next(port for port in range(len(self.assigned) + 1) if self._fits(lanes, port))
+        port = next(port for port in count() if self._fits(lanes, port))
         for lane in sorted(lanes, key=lambda lane: lane.named == ANY_CHANNEL):
             required = _required_number(lane)
             numbers = [required] if required != ANY_CHANNEL else MPE_MEMBER_CHANNELS if lane.mpe else MELODIC_CHANNELS

@@ -70,20 +70,36 @@ def midi_bytes(performance: Performance, expression_cc: int = 11, mpe: bool = Fa
 
 @dataclass(frozen=True, eq=False)
 class PortMessages:
-    """What plays a performance on one port. Times are in microseconds, and negative for what precedes its start."""
+    """What plays a performance live. Times are in microseconds, and negative for what precedes its start."""
 
     articulated: Articulated
     channels: list[ChannelAssignment]
     messages: Messages
 
 
-def port_messages(performance: Performance, expression_cc: int = 11, mpe: bool = False) -> PortMessages:
-    """Plan a performance for one port. Beyond 15 parts, those that share a channel lose their curves."""
+def port_messages(
+    performance: Performance, expression_cc: int = 11, mpe: bool = False, one_port: bool = True
+) -> PortMessages:
+    """Plan a performance for live playing. On one port, parts that share a channel lose their curves."""
     articulated = articulate(performance)
     channels = plan_channels(articulated, mpe)
-    articulated = _without_sounding_key_switches(articulated, channels)
-    messages = channel_messages(articulated, channels, _microseconds, expression_cc, one_port=True)
-    return PortMessages(articulated, channels, messages)
+    articulated = _without_sounding_key_switches(articulated, channels) if one_port else articulated
+    return PortMessages(
+        articulated, channels, channel_messages(articulated, channels, _microseconds, expression_cc, one_port)
+    )
+
+
+def one_port_warnings(performance: Performance, mpe: bool = False) -> list[str]:
+    """Return a warning for each channel that a part with an articulation map must share on one port."""
+    channels = plan_channels(articulate(performance), mpe) if performance.articulation_maps else []
+    names, warnings = _part_names(performance), []
+    for number in sorted({channel.number for channel in channels if channel.library}):
+        if len(parts := sorted({each.part for each in channels if each.number == number})) > 1:
+            listed = " and ".join(names[part] or f"part {part + 1}" for part in parts)
+            warnings.append(
+                f"{listed} share channel {number + 1}, so their articulations may be wrong; mute some parts"
+            )
+    return warnings
 
 
 def midi_events(performance: Performance, expression_cc: int = 11, mpe: bool = False) -> list[Event]:

@@ -1,5 +1,6 @@
 """Map seconds to a MIDI file's ticks, and choose the time and key signatures that match the score's bars."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil, gcd, lcm
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from bridge.common.columns import Floats, Ints
 from bridge.perform.model import Performance
+from bridge.perform.practice.tempo import FASTEST, SLOWEST, parse_tempo
 from bridge.score.model import Bar
 
 USUAL_TICKS_PER_QUARTER = 960  # the internal resolution of most sequencers
@@ -65,6 +67,16 @@ def grid_for(performance: Performance, end_s: float) -> TickGrid:
         if rounding_s.max(initial=0) <= MAX_ROUNDING_S or 2 * resolution > finest:
             return grid
         resolution *= 2
+
+
+def parse_fixed_tempo(text: str | None) -> float | None:
+    """Return the quarters a minute, or None for "none". Raise ValueError for anything else."""
+    if text is None or text.lower() == "none":
+        return None
+    with suppress(ValueError):
+        if not (tempo := parse_tempo(text)).is_percent:
+            return tempo.value
+    raise ValueError(f'must be quarters a minute from {SLOWEST} to {FASTEST}, or "none", not {text!r}')
 
 
 def fixed_grid(quarters_per_minute: float, end_s: float) -> TickGrid:

@@ -1,0 +1,1 @@
+"""Play a performance in time with a DAW that sends MIDI clock."""
