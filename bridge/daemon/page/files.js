@@ -4,6 +4,7 @@ import { download, get, post, remove, scorePath } from "./api.js";
 import { $, html, saveBlob, setOptions, setText } from "./dom.js";
 import { closeMenu } from "./menus.js";
 import { withErrorMessage } from "./messages.js";
+import { summary } from "./practice.js";
 import { on, state } from "./store.js";
 
 const POLL_MS = 300;
@@ -27,6 +28,12 @@ const downloadPath = (...segments) => `/downloads/${segments.map(encodeURICompon
 const stemOf = ({ name, files }) =>
   files.find((each) => each.endsWith(".expressive.mid"))?.slice(0, -".expressive.mid".length) ??
   name.replace(/\.[^.]+$/, "");
+
+/** Return the practice controls that a file will follow, so that an excerpt or another key is no surprise. */
+function inBrackets() {
+  const controls = state.score ? summary(["loop"]) : [];
+  return controls.length ? ` (${controls.join(", ")})` : "";
+}
 
 function titleOf(output) {
   const [pattern, title] = TITLES.find(([each]) => each.test(output)) ?? [];
@@ -86,7 +93,7 @@ const saveOutput = withErrorMessage(async (output) => {
 const makePracticeTracks = withErrorMessage(async () => {
   closeMenu();
   const { entry, score, choices } = state;
-  const description = `the practice tracks of ${score.title}`;
+  const description = `the practice tracks of ${score.title}${inBrackets()}`;
   const ready = await made(entry, PRACTICE_TRACKS, description, { ...choices, mute: [], only: [] });
   if (!ready) return;
   const stemLength = ready.files[0].length - PRACTICE_TRACKS.length;
@@ -94,7 +101,7 @@ const makePracticeTracks = withErrorMessage(async () => {
     $("tracks"),
     ready.files.map((name) => [name, titleOf(name.slice(stemLength))]),
   );
-  showNotice(`The practice tracks of ${score.title} are ready.`, true);
+  showNotice(`Ready: ${description}.`, true);
 });
 
 const entryButton = (title, detail, click) =>
@@ -107,7 +114,8 @@ function draw() {
   const stored = (entry?.files ?? []).map((name) => name.slice(stem.length + 1));
   const outputs = [...new Set([...ALWAYS_OFFERED, ...stored])];
   const hasParts = score && (score.parts.length > 1 || state.renditions?.expressive.performance.parts.length > 1);
-  $("files-hint").hidden = !Object.keys(state.choices).length;
+  $("files-hint").hidden = !(Object.keys(state.choices).length || inBrackets());
+  setText($("files-hint"), `Made with your choices${inBrackets()}.`);
   if (drawnKey === (drawnKey = JSON.stringify([stem, outputs, hasParts]))) return;
   $("file-list").replaceChildren(
     ...outputs.map((output) => entryButton(titleOf(output), `${stem}.${output}`, () => saveOutput(output))),

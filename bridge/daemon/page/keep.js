@@ -31,9 +31,9 @@ const keep = withErrorMessage(async (group) => {
   const settled = Object.keys(kept).filter((name) => kept[name] === state.choices[name] && !overridden.includes(name));
   if (state.entry?.id === id) set({ choices: without(state.choices, settled) });
   const flags = overridden.map((name) => `--${name}`).join(" and ");
-  showMessage(
-    `Kept in ${file}${flags ? `, but watch was started with ${flags}` : ", so this score's files will follow"}.`,
-  );
+  const isCut = [kept.bars, kept.movement].some((each) => each && each !== "all");
+  const effect = `so this score's files will ${isCut ? "hold only these bars" : "follow"}`;
+  showMessage(`Kept in ${file}, ${flags ? `but watch was started with ${flags}` : effect}.`);
 });
 
 for (const button of buttons) {

@@ -10,7 +10,7 @@ import { inSeconds, rounded } from "./trajectory.js";
 // Ignore the morpher for this long after a move, since an earlier poll may return the old point.
 const IGNORE_AFTER_SEND_MS = 1500;
 let sentAt = -Infinity;
-let seen = null; // the morpher's point at the last poll, as text
+let seen = null; // the morpher's point as last polled or sent, as text; null on a trajectory
 let known = {}; // the open score's `id`, and its chosen point or trajectory as `choice`
 let awaitsSettings = false; // the choice was removed, so the morpher is to get the intention of the settings
 
@@ -22,12 +22,10 @@ const send = coalesced(
     if (!isLive()) return;
     const [trajectory, performance] = [currentTrajectory(), state.renditions?.expressive.performance];
     const isPath = trajectory.waypoints.length > 1;
-    sentAt = Infinity;
+    [seen, sentAt] = [isPath ? null : asText(trajectory.waypoints[0]), Infinity];
     await put(
       "/morpher",
-      isPath
-        ? { trajectory: inSeconds(trajectory, state.score, performance) }
-        : { intention: asText(trajectory.waypoints[0]) },
+      isPath ? { trajectory: inSeconds(trajectory, state.score, performance) } : { intention: seen },
     ).finally(() => (sentAt = Date.now()));
   }),
 );
@@ -40,10 +38,10 @@ function followPad() {
 }
 
 export function followMorpher() {
-  if (!isLive()) return;
+  if (!isLive() || Date.now() < sentAt + IGNORE_AFTER_SEND_MS) return;
   const [before, { following, x, y }] = [seen, state.morpher];
   seen = following ? null : asText({ x, y });
-  if (!before || !seen || before === seen || Date.now() < sentAt + IGNORE_AFTER_SEND_MS) return;
+  if (!before || !seen || before === seen) return;
   known.choice = seen;
   setPoint({ x: rounded(x), y: rounded(y) });
 }

@@ -149,7 +149,7 @@ let knownStretch; // as text
 on("renditions heard", () => {
   if (!state.renditions) return stop(0);
   const { quarter, end } = state.renditions[state.heard].performance.stretch;
-  const isNew = knownStretch !== (knownStretch = [state.entry.id, chosen("bars"), chosen("movement"), quarter].join());
+  const isNew = knownStretch !== (knownStretch = [state.entry.id, quarter, end].join());
   const isCut = quarter > 0 || end < lengthOf(state.score) - TOLERANCE;
   if (!run) return isNew && isCut && set({ quarter });
   if (run.rendition) return;

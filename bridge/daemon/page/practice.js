@@ -45,7 +45,8 @@ function movementNumber() {
     : `${state.score.movements.findIndex((each) => isWithin(each, quarter)) + 1}`;
 }
 
-function summary() {
+/** Return a few words for each control that is not at its usual value, apart from those in `ignored`. */
+export function summary(ignored = []) {
   const texts = {
     tempo: isPercent() ? chosen("tempo") : `♩ = ${chosen("tempo")}`,
     transpose: `key ${signed(chosen("transpose"))}`,
@@ -53,7 +54,9 @@ function summary() {
     bars: `${/[-–]/.test(chosen("bars")) ? "bars" : "bar"} ${barsText()}`,
     ...Object.fromEntries(SWITCHES.map((name) => [name, name])),
   };
-  return Object.keys(texts).flatMap((name) => (chosen(name) === USUAL[name] ? [] : texts[name]));
+  return Object.keys(texts).flatMap((name) =>
+    chosen(name) === USUAL[name] || ignored.includes(name) ? [] : texts[name],
+  );
 }
 
 /** Show a value in a text field, unless the user is typing there. */

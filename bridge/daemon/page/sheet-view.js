@@ -63,6 +63,8 @@ function draw() {
   $("view").classList.toggle("changed", shown.length < score.parts.length);
   $("hide-empty").checked = hidesEmpty();
   $("show-marks").checked = showsMarks();
+  $("show-curves").checked = state.view.curves ?? true;
+  $("curves").hidden = !$("show-curves").checked;
   $("show-transposed").checked = !state.view.asWritten;
   $("show-transposed").parentNode.hidden = !chosen("transpose");
 }
@@ -70,5 +72,6 @@ function draw() {
 $("show-all").onclick = () => change({ parts: undefined });
 $("hide-empty").onchange = ({ target }) => change({ hidesEmpty: target.checked });
 $("show-marks").onchange = ({ target }) => change({ marks: target.checked });
+$("show-curves").onchange = ({ target }) => change({ curves: target.checked });
 $("show-transposed").onchange = ({ target }) => change({ asWritten: !target.checked });
 on("score view choices", draw);

@@ -11,7 +11,7 @@ export const state = {
   engraving: "busy", // or "done", or the Error that stopped it
   drawn: null, // a new object each time that a page of the score is drawn: {isNewView}
   choices: {}, // those of choices.js, where they differ from the score's settings
-  view: {}, // of the open score: {parts, hidesEmpty, marks, asWritten}, where the user has set them
+  view: {}, // of the open score: {parts, hidesEmpty, marks, curves, asWritten}, where the user has set them
   practising: false, // the Practice panel is open
   selection: null, // while bars are being chosen: the written bars {anchor, free}, and {byTaps}
   countingIn: false,

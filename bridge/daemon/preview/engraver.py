@@ -17,7 +17,7 @@ _OPTIONS = {
     "adjustPageHeight": True,
     "pageMarginTop": 70,  # this and the systems' spacing leave room for the phrases' brackets
     "pageMarginBottom": 20,
-    "pageMarginLeft": 40,
+    "pageMarginLeft": 80,  # the browser's font may make the parts' names wider than Verovio expects
     "pageMarginRight": 30,
     "spacingSystem": 14,
     "header": "none",

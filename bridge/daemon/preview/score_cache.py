@@ -69,10 +69,6 @@ def score_json(path: Path, options: Options) -> bytes:
     )
 
 
-def performance_json(path: Path, options: Options) -> bytes:
-    return json_views.as_json(json_views.performance_view(performed(path, options), options))
-
-
 def engraving_input_of(path: Path, options: Options, view: SheetView = AS_WRITTEN) -> EngravingInput:
     interpreted = interpreted_score(path, options)
     if max(view.parts, default=0) >= (count := len(interpreted.score.parts)):

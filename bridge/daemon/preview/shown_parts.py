@@ -55,7 +55,7 @@ def allow_hidden_staves(root: Element) -> None:
             etree.strip_elements(part, "part-abbreviation", with_tail=False)
             name.addnext(short := etree.Element("part-abbreviation"))
             short.text = _shortened(" ".join((name.text or "").split()))
-    _keep_a_staff_in_long_rests(root.findall("part"))
+    _keep_top_staff_where_needed(root.findall("part"))
     # Verovio condenses only a score with two brackets or more, so add two that are not drawn.
     for listed in root.iterfind("part-list"):
         for group in ("outer", "inner"):
@@ -80,12 +80,16 @@ def interval_for(root: Element, semitones: int) -> str:
     return f"{'+' if semitones > 0 else '-'}{quality}{steps + 1}"
 
 
-def _keep_a_staff_in_long_rests(parts: list[Element]) -> None:
-    """Put an unseen note in the top staff wherever all parts rest for a second bar, or such systems would vanish."""
+def _keep_top_staff_where_needed(parts: list[Element]) -> None:
+    """Put an unseen note in the top staff where it has a mark for all players, or where all rest for a second bar.
+
+    Otherwise that mark, or that whole system, would be hidden with the staff.
+    """
     was_silent = False
     for bars in zip(*parts, strict=False):
-        is_silent = all(note.find("rest") is not None for bar in bars for note in bar.iterchildren("note"))
-        if is_silent and was_silent:
+        resting = [all(note.find("rest") is not None for note in bar.iterchildren("note")) for bar in bars]
+        is_silent = all(resting)
+        if (is_silent and was_silent) or (resting[0] and _shared_marks(bars[0])):
             bars[0].append(etree.fromstring(_UNSEEN_NOTE))
         was_silent = is_silent
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from bridge.common.errors import EspressivoError
 from bridge.render.settings.file import options_for
 from bridge.render.settings.keep import keep_settings
+from bridge.render.settings.parts import PartSetting
 
 MINE = """\
 # Für die Probe
@@ -123,3 +124,16 @@ def test_the_mode_is_kept_and_a_link_is_not_followed(tmp_path, file):
     with pytest.raises(EspressivoError, match="a link"):
         keep_settings(tmp_path / "a.mxl", {"amount": 0.5})
     assert file.is_symlink() and "1.5" in file.read_text()
+
+
+def test_levels_join_the_tables_for_parts_and_leave_them_again(tmp_path, file):
+    mine = '[scores.a.parts.2]\nprogram = "oboe"\n\n[scores.b]\nplot = true\n'
+    file.write_text(mine)
+    levels = (PartSetting("1", level=-6.0), PartSetting("2", level=1.5))
+    keep_settings(tmp_path / "a.mxl", {"parts": levels, "mute": ("Alto",), "tempo": "80%"})
+    options = options_for(tmp_path / "a.mxl")
+    assert {(each.name, each.level, each.program) for each in options.parts} == {("1", -6, None), ("2", 1.5, 69)}
+    assert (options.mute, options.tempo) == (("Alto",), "80%")
+    usual = (PartSetting("1", level=0.0), PartSetting("2", level=0.0))
+    keep_settings(tmp_path / "a.mxl", {"parts": usual, "mute": (), "tempo": "100%"})
+    assert file.read_text() == mine

@@ -10,6 +10,7 @@ from bridge import __version__
 from bridge.common.limits import MAX_DURATION_S, MAX_PLAYED_BARS, MAX_QUARTERS
 from bridge.daemon.editor.open_scores import OpenScore, title_of
 from bridge.daemon.preview import audio_excerpts, score_cache
+from bridge.daemon.preview.performance_view import performance_json
 from bridge.daemon.preview.shown_parts import SheetView
 from bridge.daemon.watch.state import ScoreState, State
 from bridge.daemon.web.play_options import chosen_flags
@@ -53,9 +54,7 @@ def score(score_id: str) -> Response:
 
 @routes.get("/scores/<score_id>/performance")
 def performance(score_id: str) -> Response:
-    return Response(
-        services().preview.run(score_cache.performance_json, *_path_and_options(score_id)), mimetype="application/json"
-    )
+    return Response(services().preview.run(performance_json, *_path_and_options(score_id)), mimetype="application/json")
 
 
 @routes.get("/scores/<score_id>/audio")
