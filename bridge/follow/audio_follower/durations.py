@@ -26,10 +26,10 @@ class Durations:
     def __init__(self, line: SoloLine, rehearsals: Sequence[Onsets] = ()) -> None:
         events = line.events
         self._free = events.free | (events.kind >= EventKind.GRACE)
-        self._mean_s, self._spread = events.duration_s, np.where(self._free, FREE_SPREAD, SPREAD)
+        self.mean_s, self.spread = events.duration_s, np.where(self._free, FREE_SPREAD, SPREAD)
         if rehearsals:
             self._learn(np.array([_lengths_s(line, take) for take in rehearsals]))
-        self._start_s = np.cumsum(self._mean_s) - self._mean_s
+        self._start_s = np.cumsum(self.mean_s) - self.mean_s
         self._log_pace, self._weight = 0.0, 0.0
 
     def _learn(self, lengths_s: Floats) -> None:
@@ -37,16 +37,16 @@ class Durations:
         heard = np.isfinite(lengths_s)
         if not heard.any():
             return
-        written_s = self._mean_s * np.median((lengths_s / self._mean_s)[heard])
+        written_s = self.mean_s * np.median((lengths_s / self.mean_s)[heard])
         takes = heard.sum(axis=0) + PRIOR_TAKES
-        self._mean_s = (np.nansum(lengths_s, axis=0) + PRIOR_TAKES * written_s) / takes
-        squares = np.nansum((lengths_s / self._mean_s - 1) ** 2, axis=0) + PRIOR_TAKES * self._spread**2
-        self._spread = np.maximum(np.sqrt(squares / takes), LEAST_SPREAD)
+        self.mean_s = (np.nansum(lengths_s, axis=0) + PRIOR_TAKES * written_s) / takes
+        squares = np.nansum((lengths_s / self.mean_s - 1) ** 2, axis=0) + PRIOR_TAKES * self.spread**2
+        self.spread = np.maximum(np.sqrt(squares / takes), LEAST_SPREAD)
 
     def moments(self, events: Ints) -> tuple[Floats, Floats]:
         """Return the mean (in seconds) and the variance of each event's length."""
-        mean_s = self._mean_s[events] * math.exp(self._log_pace)
-        return mean_s, mean_s**2 * (self._spread[events] ** 2 + (FIRST_SPREAD / (1 + self._weight)) ** 2)
+        mean_s = self.mean_s[events] * math.exp(self._log_pace)
+        return mean_s, mean_s**2 * (self.spread[events] ** 2 + (FIRST_SPREAD / (1 + self._weight)) ** 2)
 
     def observe(self, first: int, last: int, elapsed_s: float) -> None:
         """Update the tempo, given the time from the onset of event `first` to the onset of event `last`."""

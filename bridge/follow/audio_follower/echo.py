@@ -32,8 +32,10 @@ class EchoEstimator:
         self._gains: Floats = np.zeros(BINS, np.float32)
         self._frames = 0
 
-    def expected(self, sent: Floats, heard: Floats) -> list[Floats]:
-        """Return the part of each spectrum in `heard` that comes from the output samples `sent` at the same time."""
+    def expected(self, sent: Floats | None, heard: Floats) -> list[Floats | None]:
+        """Return the part of each spectrum in `heard` that comes from the output samples `sent`, if there are any."""
+        if sent is None:
+            return [None] * len(heard)
         return [self._frame(*pair) for pair in zip(self._analyser.spectra(sent), heard, strict=True)]
 
     def _frame(self, sent: Floats, heard: Floats) -> Floats:

@@ -40,6 +40,19 @@ class Frame(NamedTuple):
     absence: float = 0.0  # how strongly the soloist seems to be silent, from 0 to 1
 
 
+class BurstMeter:
+    """Compares the share of each frame's spectrum that is new with the usual share."""
+
+    def __init__(self) -> None:
+        self._usual = 0.1
+
+    def relative(self, burst: float) -> float:
+        """Return the log of the next frame's share over the threshold for an attack."""
+        threshold = BURST_USUAL * self._usual + BURST_LEAST
+        self._usual += FRAME_S / BURST_MEMORY_S * (burst - self._usual)
+        return math.log((burst + BURST_FLOOR) / (threshold + BURST_FLOOR))
+
+
 class FeatureExtractor:
     """Turns successive magnitude spectra into `Frame`s. `sung` allows for a singer's wider vibrato."""
 
@@ -47,7 +60,7 @@ class FeatureExtractor:
         self._sung = sung
         self._recent: deque[Floats] = deque([np.full(BINS, SILENCE, np.float32)] * RISE_FRAMES, RISE_FRAMES)
         self._reverb: Floats = np.full(BINS, SILENCE, np.float32)
-        self._peak_db, self._usual_burst = -math.inf, 0.1
+        self._peak_db, self._bursts = -math.inf, BurstMeter()
         self._solo_sum, self._total_sum = 0.0, SILENCE
 
     def frame(self, magnitudes: Floats, echo: Floats | None = None) -> Frame:
@@ -58,14 +71,14 @@ class FeatureExtractor:
             magnitudes = np.maximum(magnitudes - ECHO_SUBTRACTED * echo, ECHO_LEFT * magnitudes)
         heard = magnitudes**COMPRESSION + SILENCE
         before, total = self._recent[0], float(heard.sum())
-        self._recent.append(_widened(_widened(heard)) if self._sung else _widened(heard))
+        self._recent.append(widened(widened(heard)) if self._sung else widened(heard))
         background = self._reverb = self._reverb + FRAME_S / REVERB_S * (before - self._reverb)
         if echo is not None:
             remains = ECHO_REMAINS * echo**COMPRESSION
             before, background = np.maximum(before, remains), background + remains
             echo_spectrum = (remains + SILENCE) / (remains + SILENCE).sum() if absence else None
         rise = np.maximum(heard - before, 0) / total
-        burst, energy_db = self._burst(rise), self._energy_db(total)
+        burst, energy_db = self._bursts.relative(float(rise.sum())), self._energy_db(total)
         return Frame(heard / total, background / background.sum(), rise, burst, energy_db, echo_spectrum, absence)
 
     def _absence(self, magnitudes: Floats, echo: Floats) -> float:
@@ -74,18 +87,13 @@ class FeatureExtractor:
         self._total_sum = keep * self._total_sum + float(magnitudes.sum()) + SILENCE
         return min(max((PRESENT - self._solo_sum / self._total_sum) / (PRESENT - ABSENT), 0.0), 1.0)
 
-    def _burst(self, rise: Floats) -> float:
-        burst, threshold = float(rise.sum()), BURST_USUAL * self._usual_burst + BURST_LEAST
-        self._usual_burst += FRAME_S / BURST_MEMORY_S * (burst - self._usual_burst)
-        return math.log((burst + BURST_FLOOR) / (threshold + BURST_FLOOR))
-
     def _energy_db(self, total: float) -> float:
         level_db = 20 / COMPRESSION * math.log10(total)
         self._peak_db = max(self._peak_db - PEAK_FALL_DB_PER_S * FRAME_S, level_db)
         return level_db - self._peak_db
 
 
-def _widened(spectrum: Floats) -> Floats:
+def widened(spectrum: Floats) -> Floats:
     """Raise each bin to the maximum of itself and its neighbours, so that vibrato is not mistaken for a new note."""
     wide = spectrum.copy()
     np.maximum(wide[1:], spectrum[:-1], out=wide[1:])

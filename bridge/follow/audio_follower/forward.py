@@ -9,7 +9,7 @@ import numpy as np
 
 from bridge.common.columns import Floats, Ints
 from bridge.follow.audio_follower.durations import Durations
-from bridge.follow.audio_follower.features import Frame
+from bridge.follow.audio_follower.features import FeatureExtractor
 from bridge.follow.audio_follower.jump_search import AudioJumpSearch
 from bridge.follow.audio_follower.likelihood import FrameLikelihood
 from bridge.follow.audio_follower.note_states import EXIT, SILENCE, SOUND_OF_STATE, STATES, Sound, transitions
@@ -54,7 +54,7 @@ class ForwardPass:
     """
 
     def __init__(self, line: SoloLine, durations: Durations, entry: int) -> None:
-        self._line, self._durations = line, durations
+        self._line, self._durations, self._features = line, durations, FeatureExtractor(line.sung)
         self._templates, self._route_builder = Templates(line), RouteBuilder(line, entry)
         self._mass = np.zeros((TUNINGS, 3, STATES))
         self._mass[:, 0, SILENCE] = TUNING_PRIOR
@@ -66,8 +66,9 @@ class ForwardPass:
         self.horizon = len(line.events)  # the soloist is not expected to reach this event yet
         self.beam = self._prune()
 
-    def step(self, frame: Frame) -> ForwardStep:
-        """Update the probabilities with one frame."""
+    def hear(self, magnitudes: Floats, echo: Floats | None) -> ForwardStep:
+        """Update the probabilities with one frame's spectrum, of which `echo` is expected from the accompaniment."""
+        frame = self._features.frame(magnitudes, echo)
         self._frames += 1
         if self._frames % PRUNE_FRAMES == 0:
             self.beam = self._prune()
@@ -90,6 +91,11 @@ class ForwardPass:
         self._mass[:, 0, SILENCE] = (1 - RETUNED) * heard + RETUNED * TUNING_PRIOR
         self._route_builder.entry, self._recent_fit = entry, np.zeros(TUNINGS)
         self.beam = self._prune()
+
+    @property
+    def events(self) -> Ints:
+        """The event of each hypothesis in the beam."""
+        return self.beam.events
 
     def probabilities(self) -> Floats:
         """Return the probability of each hypothesis in the beam."""

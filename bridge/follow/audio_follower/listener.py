@@ -8,12 +8,13 @@ import numpy as np
 from bridge.common.columns import Floats
 from bridge.follow.audio_follower.durations import Durations, Onsets
 from bridge.follow.audio_follower.echo import EchoEstimator
-from bridge.follow.audio_follower.features import FeatureExtractor, Frame
 from bridge.follow.audio_follower.forward import ForwardPass, ForwardStep
 from bridge.follow.audio_follower.solo_events import EventKind, SoloLine
 from bridge.follow.audio_follower.spectrum import SpectrumAnalyser
+from bridge.follow.audio_follower.voice.forward import VoiceForwardPass
 
 SURE = 0.8  # a note is reported once the probability that it has begun reaches this
+SURE_SUNG = 0.65  # the same, for a voice, whose model is more cautious in each frame
 VAGUE_S = 0.05  # an onset time with a larger standard deviation is left out of the report
 ONSET_LAG_S = 0.02  # time from an onset to the end of the first frame that shows it
 REACH = 6  # events within this distance of the last report count as nearby; anything further is a jump
@@ -21,7 +22,8 @@ STILL_HERE = 0.05  # notes are reported only while the probability that the solo
 GONE = 0.01  # a jump is considered when that probability falls below this
 GONE_BACK_S = 1.0  # a jump is also considered when the soloist is still behind the last report after this long
 JUMP_NOTES = 3  # notes that must be heard in order at a new position before a jump is accepted
-REPEAT_JUMP_NOTES = 1  # the same, for the target of a repeat or the starting position
+MISREPORTED = 2  # this many notes of a restart may be taken for the notes that were due
+REPEAT_JUMP_NOTES = 1  # the same, for a repeat's target, the start, or a voice, which is given up only after several
 
 
 class Report(NamedTuple):
@@ -41,16 +43,16 @@ class Listener:
     def __init__(self, line: SoloLine, rate: int, from_quarter: float = 0.0, rehearsals: Sequence[Onsets] = ()) -> None:
         self.line = line
         self._analyser = SpectrumAnalyser(rate)
-        self._features = FeatureExtractor(line.sung)
         self._echo = EchoEstimator(rate)
         self.frame_s, self.hop = self._analyser.frame_s, self._analyser.hop
         self._durations, self._entry = Durations(line, rehearsals), line.entry(from_quarter)
-        self._forward = ForwardPass(line, self._durations, self._entry)
+        self._forward = (VoiceForwardPass if line.one_voice else ForwardPass)(line, self._durations, self._entry)
+        self._sure = SURE_SUNG if line.one_voice else SURE
         self._frames, self._reported_s = 0, 0.0
         self._at = self._forward.anchor = self._entry - 1
         self._last_onset: tuple[int, float] | None = None  # the last event with a known onset, and that onset's time
         self._possible_jump: tuple[int, int] | None = None  # first and latest events of an unconfirmed jump
-        self.steps: list[ForwardStep] | None = None  # set this to a list to collect every frame's step
+        self.steps: list[ForwardStep] | None = None  # set this to a list to collect an instrument's steps
 
     def hear(self, samples: Floats, accompaniment: Floats | None = None) -> list[Report]:
         """Analyse mono samples, and return a report for each note that is detected.
@@ -58,9 +60,8 @@ class Listener:
         `accompaniment` is the loudspeaker's output over the same samples. Pass it in every call or in none.
         """
         spectra = self._analyser.spectra(samples)
-        echoes = [None] * len(spectra) if accompaniment is None else self._echo.expected(accompaniment, spectra)
-        frames = (self._features.frame(*each) for each in zip(spectra, echoes, strict=True))
-        return [report for frame in frames for report in self._hear_frame(frame)]
+        echoes = self._echo.expected(accompaniment, spectra)
+        return [report for frame in zip(spectra, echoes, strict=True) for report in self._hear_frame(*frame)]
 
     def move_to(self, quarter: float) -> None:
         """Wait for the soloist's first note from `quarter` on, keeping the tuning and the tempo heard so far."""
@@ -94,28 +95,30 @@ class Listener:
             return self._entry
         return self._at + 2 if self._at + 2 < len(kinds) and kinds[self._at + 1] == EventKind.REST else len(kinds)
 
-    def _hear_frame(self, frame: Frame) -> list[Report]:
-        step = self._forward.step(frame)
+    def _hear_frame(self, magnitudes: Floats, echo: Floats | None) -> list[Report]:
+        step = self._forward.hear(magnitudes, echo)
         self._frames += 1
-        if self.steps is not None:
+        if self.steps is not None and step:
             self.steps.append(step)
-        probabilities, events = self._forward.probabilities(), step.beam.events
+        probabilities, events = self._forward.probabilities(), self._forward.events
         if self._at < self._entry:
             events = np.where(events == 0, self._at, events)
         offsets = np.minimum(np.maximum(events - self._at + REACH + 1, 0), 2 * REACH + 2)
         around = np.bincount(offsets, probabilities, 2 * REACH + 3)[1:-1].tolist()
         here = sum(around)
         gone_back = sum(around[:REACH]) > 1 - GONE and self._frames * self.frame_s > self._reported_s + GONE_BACK_S
-        if here < GONE or gone_back:
-            return self._consider_jump(int(events[probabilities.argmax()]))
+        likeliest = int(events[probabilities.argmax()])
+        bar_again = likeliest < self._at - 1 and sum(around[REACH - 1 :]) < STILL_HERE and self._is_bar_again(likeliest)
+        if here < GONE or gone_back or bar_again:
+            return self._consider_jump(likeliest)
         self._possible_jump, reports = None, []
         for ahead in range(REACH + 1, len(around)):
             following = self._at + 1
-            if here < STILL_HERE or sum(around[ahead:]) < SURE * here:
+            if here < STILL_HERE or sum(around[ahead:]) < self._sure * here:
                 break
             # A rest is passed only once the note after it has begun.
             if self.line.events.kind[following] == EventKind.REST:
-                if sum(around[ahead + 1 :]) < SURE * here:
+                if sum(around[ahead + 1 :]) < self._sure * here:
                     break
                 self._at = following
             else:
@@ -133,12 +136,18 @@ class Listener:
             goal for source in range(self._at - 2, self._at + 3) for goal in self.line.repeat_jumps.get(source, ())
         ]
         expected = any(0 <= first - goal <= 2 for goal in (*repeat_jumps, self._entry))
-        bar_again = any(0 < event - goal <= JUMP_NOTES for goal in self.line.restarts(self._at))
-        enough = bar_again or event - first >= (REPEAT_JUMP_NOTES if expected else JUMP_NOTES)
+        enough = self._is_bar_again(event) or event - first >= (
+            REPEAT_JUMP_NOTES if expected or self.line.one_voice else JUMP_NOTES
+        )
         if kinds[event] == EventKind.REST or not enough:
             return []
         self._possible_jump = self._last_onset = None
         return [self._report(event, 1.0)._replace(jumped=True)]
+
+    def _is_bar_again(self, event: int) -> bool:
+        """Return whether `event` comes just after a likely restart, whose first notes may have been misreported."""
+        stops = range(max(self._at - MISREPORTED, 0), self._at + 1)
+        return any(0 < event - goal <= JUMP_NOTES for stop in stops for goal in self.line.restarts(stop))
 
     def _report(self, event: int, here: float) -> Report:
         events, now_s = self.line.events, self._frames * self.frame_s

@@ -60,6 +60,12 @@ class SoloLine:
     repeat_jumps: dict[int, list[int]]
     sung: bool = False  # True for a voice, which has a much wider vibrato
 
+    @property
+    def one_voice(self) -> bool:
+        """Whether this is a single singer's line, with at most some divided notes, and not a choir's chords."""
+        sizes = np.array([len(chord) for chord in self.chords])[self.events.sounding]
+        return self.sung and bool(np.mean(sizes[sizes > 0] > 1) < 0.5)
+
     def entry(self, quarter: float) -> int:
         """Return the first event to be played at or after `quarter`, or the final rest if there is none."""
         index = int(np.searchsorted(self.events.quarter, quarter - 1e-9))

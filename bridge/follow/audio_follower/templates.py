@@ -36,6 +36,11 @@ def _tone(pitch: float, width: float) -> Floats:
     return (peaks / numbers**HARMONIC_DECAY).sum(axis=0)
 
 
+def tone_spectrum(pitch: float, width: float) -> Floats:
+    """Return the spectrum of one pitch over the bins. `width` is that of a partial, as a share of its frequency."""
+    return _tone(pitch, width)[_MARGIN:-_MARGIN]
+
+
 class Templates:
     """The expected spectra of a line's chords."""
 

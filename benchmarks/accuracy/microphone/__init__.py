@@ -1,0 +1,1 @@
+"""Benchmarks of following real amateurs through a microphone."""
