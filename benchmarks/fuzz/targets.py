@@ -17,8 +17,7 @@ import numpy as np
 from benchmarks.fuzz.musescore_seed import MSCX
 from bridge.common.errors import EspressivoError
 from bridge.follow.solo import find_solo
-from bridge.follow.timing.rehearsal_means import learn_places
-from bridge.follow.timing.rehearsal_regression import timing_deviations
+from bridge.follow.timing.rehearsal_means import learn_timing
 from bridge.follow.timing.rehearsals import Rehearsals
 from bridge.interpret.interpret import interpret
 from bridge.live.morph.midi import osc_point
@@ -143,8 +142,7 @@ def _rehearsal(path: Path) -> None:
     if not takes:
         raise EspressivoError("passed over", path)
     quarters = np.arange(8.0)
-    places = learn_places(quarters, quarters / 2, takes, quarters, np.zeros((8, 2), int))
-    assert np.isfinite(places).all() and np.isfinite(timing_deviations(quarters, places, takes)).all()
+    assert all(np.isfinite(each).all() for each in learn_timing(quarters, quarters / 2, takes, np.zeros((8, 4), int)))
 
 
 def _osc(path: Path) -> None:

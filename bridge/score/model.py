@@ -356,6 +356,7 @@ class Score:
     effects: Mapping[int, NoteEffects] = field(default_factory=dict)  # by row of `notes`
     slashes: tuple[Slash, ...] = ()
     transposed_by: int = 0  # the semitones by which the user has moved the pitches from those that the file gives
+    tempo_factor: float = 1.0  # by which the user has multiplied the tempi
 
     @property
     def length(self) -> float:

@@ -11,9 +11,7 @@ from math import inf
 from bridge.follow.accompanist.midi_clock import MidiClock
 from bridge.follow.accompanist.note_output import NoteOutput, SentNote
 from bridge.follow.accompanist.plan import AccompanimentPlan, LoopedBars
-from bridge.follow.timing.kalman import UNDO_ONSETS, TimingFilter
-from bridge.follow.timing.recurring_figures import RecurringFigures
-from bridge.follow.timing.rehearsal_regression import RehearsalRegression
+from bridge.follow.timing.kalman import SAME_PLACE, UNDO_ONSETS, TimingFilter
 from bridge.midi.events import Event
 
 # Wait for an overdue solo note for this long, plus this share of the interval before it.
@@ -23,13 +21,13 @@ LATE_S = 0.07  # drop a note that is further than this behind the soloist, unles
 STILL_SOUNDING_S = 0.1  # a note counts as still sounding if at least this much of it is left
 SHORTEST_GAP = 0.5  # an interval between accompaniment notes is never shortened below this share of its expected length
 JUMP_S = 2.0  # a solo onset further than this from the accompaniment counts as a jump
+ONSETS_BEFORE_JUMP = 2  # a jump is noticed about this many onsets late, and those say nothing about the tempo
 LOST_S = 1.0  # even when leading, rejoin a soloist who is this far from the predicted time
 # Release the held notes after waiting this long for the soloist, normally and at a fermata.
 SILENCE_S, FERMATA_SILENCE_S = 2.0, 15.0
 SHORTEST_FERMATA = 0.3  # a solo note ends a fermata only if it lasted this share of the fermata's expected length
 BREATH_S = 0.15  # the pause between the end of the soloist's fermata and the next accompaniment note
 LOOK_BACK_ITEMS = 64  # after a jump, search this many earlier schedule items for notes that should still be sounding
-SAME_PLACE = 1e-7  # places closer than this are equal
 
 # A callback that takes the quarter, the time in seconds, and whether the onset followed a jump or a stop.
 OnOnset = Callable[[float, float, bool], None]
@@ -55,9 +53,7 @@ class Accompanist:
     ) -> None:
         self.plan, self.latency_s, self.from_quarter = plan, latency_s, from_quarter
         self._lead, self._on_onset = lead, on_onset
-        self._timing = TimingFilter(lead)
-        self._figures = RecurringFigures(plan.figure_ids)
-        self._regression = RehearsalRegression(plan.deviations)
+        self._timing = TimingFilter(plan.timing, lead)
         report = on_note and (lambda note: on_note(note._replace(quarter=plan.in_score(note.quarter))))
         self._output = NoteOutput(1 - lead / 2, report)
         self.rounds = 0  # how often the position has been moved from a loop's second round to its first
@@ -119,6 +115,7 @@ class Accompanist:
         place, stopped = plan.solo_places[onset], self._silenced
         jumped = jumped or not self.started or self._is_jump(onset, onset_s)
         if jumped:
+            self._timing.retract(ONSETS_BEFORE_JUMP)
             self._seek(now_s, place, onset_s)
         elif stopped:
             self._resume(now_s, place, onset_s)
@@ -129,9 +126,6 @@ class Accompanist:
             self._timing.start_new_tempo()
         self._awaited, self._solo_place, self._solo_s, self._solo_heard = onset + 1, place, onset_s, True
         self._fermata_end = plan.fermata_ends[onset]
-        if onset + 1 < len(plan.solo_places):
-            stretch = (self._figures.stretch(onset) * self._regression.stretch(onset)) ** (1 - self._lead)
-            self._timing.expect(plan.solo_places[onset + 1], stretch, self._regression.variance(onset))
         if self._on_onset:
             self._on_onset(plan.in_score(plan.solo_quarters[onset]), onset_s, jumped or stopped or went_round)
         return self.advance(now_s)
@@ -210,9 +204,7 @@ class Accompanist:
             self._next_item = schedule.first_at(schedule.items[self._next_item].place - back_s - SAME_PLACE)
         else:
             self._next_item = schedule.first_at(self._place + SAME_PLACE)
-        estimate = self._timing.estimate
-        self._timing.anchor(estimate.place - back_s, estimate.time_s)  # forgets the onsets of the round before
-        self._timing.estimate = estimate._replace(place=estimate.place - back_s)
+        self._timing.move_places(-back_s)
         self._output.move_places(-back_s)
         if self._clock:
             self._clock.move_to_first_round()
@@ -232,11 +224,7 @@ class Accompanist:
 
     def _update_timing(self, onset: int, onset_s: float, spread_s: float) -> None:
         timing, place = self._timing, self.plan.solo_places[onset]
-        predicted_s = timing.time_at(place)
-        if self._solo_heard and onset == self._awaited:
-            for learner in (self._figures, self._regression):
-                learner.learn(onset - 1, onset_s - timing.estimate.time_s, predicted_s - timing.estimate.time_s)
-        if place >= self._fermata_end or (self._lead and abs(onset_s - predicted_s) > LOST_S):
+        if place >= self._fermata_end or (self._lead and abs(onset_s - timing.time_at(place)) > LOST_S):
             timing.anchor(place, onset_s)
         else:
             timing.observe(place, onset_s, spread_s)

@@ -1,6 +1,6 @@
 """Work out before the first note what the accompanist will play, and when it expects each onset."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
@@ -12,17 +12,12 @@ from bridge.common.errors import EspressivoError
 from bridge.follow.accompanist.schedule import Schedule, make_schedule
 from bridge.follow.midi_follower.steps import tempo_sections
 from bridge.follow.solo import Solo
-from bridge.follow.timing.recurring_figures import figure_ids
-from bridge.follow.timing.rehearsal_means import Run, learn_places
-from bridge.follow.timing.rehearsal_regression import timing_deviations
+from bridge.follow.timing.expected import ExpectedTiming, expected_timing, interpolate
+from bridge.follow.timing.rehearsal_means import Run
 from bridge.perform.model import UNWRITTEN, Performance
-from bridge.perform.notation.timing import caesura_starts, swung, tempo_map
-from bridge.perform.notation.written_tempo import written_period_s
+from bridge.perform.notation.timing import caesura_starts
 from bridge.perform.practice.own_piece import twice
 
-# The share of the rendering's rubato that a soloist is expected to play. It is below the 0.7 found on the style's own
-# training pieces.
-SHARED_RUBATO = 0.55
 INTERLUDE_S = 2.5  # a longer solo rest is an interlude, which keeps all of the rendering's rubato
 SAME_QUARTER = 1e-6
 
@@ -57,8 +52,7 @@ class AccompanimentPlan:
     pauses_s: dict[float, float]  # the length of each pause between movements, by the place at which it ends
     before_interlude: frozenset[int]  # indices of the solo onsets that are followed by an interlude
     sections: list[int]  # for each solo onset, the number of tempo changes before it
-    figure_ids: list[tuple[int, int]]  # for each solo onset, ids of the rhythm and the notes that start there
-    deviations: Floats  # how each rehearsal's timing differs from the expected timing: see `timing_deviations`
+    timing: ExpectedTiming
     schedule: Schedule
     loop: LoopedBars | None = None
 
@@ -69,22 +63,14 @@ class AccompanimentPlan:
         return quarter
 
     def place_at(self, quarter: float) -> float:
-        return _interpolate(quarter, self.quarters, self.places)
+        return interpolate(quarter, self.quarters, self.places)
 
     def quarter_at(self, place: float) -> float:
-        return _interpolate(place, self.places, self.quarters)
+        return interpolate(place, self.places, self.quarters)
 
     def solo_onset_from(self, quarter: float) -> int:
         """Return the index of the first solo onset at or after `quarter`."""
         return bisect_left(self.solo_quarters, quarter - SAME_QUARTER)
-
-
-def _interpolate(x: float, xs: list[float], ys: list[float]) -> float:
-    """Do what `np.interp` does for a single number, in a tenth of the time."""
-    index = bisect_right(xs, x) - 1
-    if not 0 <= index < len(xs) - 1:
-        return ys[max(index, 0)]
-    return ys[index] + (x - xs[index]) * (ys[index + 1] - ys[index]) / (xs[index + 1] - xs[index])
 
 
 def make_plan(
@@ -108,16 +94,13 @@ def make_plan(
     quarters = np.unique(np.concatenate([score.onsets, played.quarter[played.note == UNWRITTEN], edges]))
     quarters = quarters[np.append(True, np.diff(quarters) > SAME_QUARTER / 1e4)]
     interludes = _interludes(performance, rows, quarters)
-    solo_quarters, figures = np.unique(score.notes.quarter[rows]), figure_ids(score, rows)
-    expected = _expected_places(performance, interludes, quarters)
-    places = learn_places(quarters, expected, takes, solo_quarters, np.array(figures))
+    solo_quarters = np.unique(score.notes.quarter[rows])
+    timing = expected_timing(performance, rows, quarters, interludes, takes, stretch.end if loop else None)
+    places, solo_places = np.array(timing.places), np.array(timing.solo_places)
     looped = None
     if loop:
         length_s = float(np.ptp(np.interp((stretch.quarter, stretch.end), quarters, places)))
-        in_first_round = np.interp(quarters - (stretch.end - stretch.quarter), quarters, places)
-        places = np.where(quarters > stretch.end, in_first_round + length_s, places)
         looped = LoopedBars(stretch.quarter, stretch.end, length_s, len(solo_quarters) // 2)
-    solo_places = np.interp(solo_quarters, quarters, places)
     schedule = make_schedule(performance, rows, quarters, places, expression_cc)
     if not schedule.items:
         advice = f"; for one hand, use --solo {solo.part + 1}:1" if score.parts[solo.part].staves > 1 else ""
@@ -127,16 +110,15 @@ def make_plan(
         performance,
         solo,
         quarters.tolist(),
-        places.tolist(),
+        timing.places,
         solo_quarters.tolist(),
-        solo_places.tolist(),
+        timing.solo_places,
         hold_ends[np.searchsorted(hold_ends, solo_places, side="right")].tolist(),
         _wait_places(hold_ends, np.append(solo_places, inf), schedule).tolist(),
         {float(np.interp(hold.end, quarters, places)): hold.pause_s for hold in score.holds if hold.pause_s},
         frozenset((np.searchsorted(solo_quarters, quarters[:-1][interludes], side="right") - 1).tolist()),
         tempo_sections(score, solo_quarters).tolist(),
-        figures,
-        timing_deviations(solo_quarters, solo_places, takes),
+        timing,
         schedule,
         looped,
     )
@@ -147,18 +129,6 @@ def _wait_places(hold_ends: Floats, solo_places: Floats, schedule: Schedule) -> 
     next_accompaniment = np.array([*schedule.note_places, inf])[np.searchsorted(schedule.note_places, hold_ends)]
     wait_places = next_solo[next_solo <= next_accompaniment]
     return wait_places[np.searchsorted(wait_places, solo_places)]
-
-
-def _expected_places(performance: Performance, interludes: Bools, quarters: Floats) -> Floats:
-    """Return the rendering's time at each of `quarters`, with its rubato reduced outside the interludes."""
-    score = performance.score
-    beats = swung(score, quarters)
-    spans = np.maximum(np.diff(performance.tempo.seconds_at(beats)), 1e-6)
-    written = np.maximum(np.diff(tempo_map(score, written_period_s(score)).seconds_at(beats)), 1e-6)
-    rubato, counting_in = np.log(spans / written), quarters[:-1] < performance.stretch.quarter
-    rubato -= np.average(rubato, weights=spans * ~counting_in)
-    reduction = np.where(interludes | counting_in, 0.0, 1 - SHARED_RUBATO)
-    return np.append(0.0, np.cumsum(spans * np.exp(-reduction * rubato)))
 
 
 def _interludes(performance: Performance, solo: Bools, quarters: Floats) -> Bools:

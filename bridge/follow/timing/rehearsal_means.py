@@ -1,22 +1,32 @@
-"""Re-estimate the timing model's means from rehearsals by expectation-maximisation (Raphael 2010, section 4.2)."""
+"""Re-estimate the timing model's means from rehearsals by expectation-maximisation (Raphael 2010, section 4.2).
+
+An interval runs from one solo onset to the next. Its "stretch" is the log of its played over its expected length.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bridge.common.columns import Bools, Floats, Ints
-from bridge.follow.timing.kalman import FIRST_RATE_SPREAD, ONSET_SPREAD_S, step_over
+from bridge.common.columns import Floats, Ints
 
-ITERATIONS = 6  # the first iteration learns single notes; the others move slower curves from the tempo into the means
-# Weight of the prior, in takes: in the first fit, and in the second fit, which also uses similar intervals.
-ALONE_PRIOR_TAKES, PRIOR_TAKES = 0.2, 1.0
-# weight, in intervals, of the prior that the same rhythm, or the same notes, share no timing.
-SIMILAR_PRIORS = (10.0, 1.0)
-DELIBERATE = 0.25  # a log stretch larger than this is deliberate, so the prior gets less weight there
-LARGEST_SHARED = 0.4  # limit of the log stretch that an interval passes on to similar intervals
+JITTER_S = 0.03  # added to both intervals before they are compared, since short ones are less exact
+ITERATIONS = 4
 STUMBLE = 3.0  # an interval this many times longer or shorter than its neighbours suggest is left out
 SHORTEST_RUN = 4  # runs with fewer onsets are ignored
+# These were chosen on pianists of the training sets, each accompanied after rehearsals by one, two or five others.
+OUTLIER = 0.2  # a take that is this far from the mean stretch counts half
+DRIFT_ONSETS, CURVE_ONSETS = 8.0, 3.0  # smoothing of one take's drift in tempo, and of the tempo curve that all share
+# Weight, in intervals, of the prior that similar intervals share no timing, for each column of `figure_ids`.
+SIMILAR_PRIORS = (10.0, 6.0, 3.0, 1.0)
+SIMILAR_TAKES = 5.0  # an interval that was heard this often counts half for the intervals that resemble it
+LARGEST_SHARED = 0.3  # limit of the stretch that an interval passes on to similar intervals
+CURVE_PRIOR = 0.6  # weight, in takes, of the rendering's tempo curve
+USUAL_SCATTER, USUAL_PRIOR = 0.12, 0.5  # the prior spread of a stretch between takes, and its weight in takes
+SCATTER_PRIOR = 10.0  # weight, in takes, of the whole piece's spread in that of one interval
+OWN_SPREAD = 0.04  # prior spread of the stretch that an interval does not share with similar ones
+DELIBERATE = 0.2  # this share of a stretch's square widens that prior, since a large stretch is seldom chance
+UNREPEATED = 0.15  # about this share of what is learned does not recur, if the takes differ as much as usual
 
 
 class Run(NamedTuple):
@@ -26,94 +36,110 @@ class Run(NamedTuple):
     times_s: Floats
 
 
-def learn_places(
-    quarters: Floats, places: Floats, takes: Sequence[Sequence[Run]], solo_quarters: Floats, figure_ids: Ints
-) -> Floats:
-    """Return the expected time in seconds of each of `quarters`, moved from `places` towards the rehearsed timing.
+class RehearsedTiming(NamedTuple):
+    """What rehearsals teach. Each array has a row for the interval after each solo onset."""
 
-    Each interval is fitted twice: first alone, and then with a prior that includes how similar intervals were played.
+    rate: float  # played time divided by expected time, overall
+    stretch: Floats  # at that rate
+    variance: Floats  # of the stretch between takes
+    departures: Floats  # of each take, in a column, from the mean stretch
+
+
+class _Heard(NamedTuple):
+    """The intervals of one run."""
+
+    take: int
+    rows: Ints
+    rate: float
+    stretch: Floats  # at the run's own rate
+    seconds: Floats  # each interval's weight in the tempo
+
+
+def learn_timing(
+    solo_quarters: Floats, solo_places: Floats, takes: Sequence[Sequence[Run]], figure_ids: Ints
+) -> RehearsedTiming:
+    """Learn how `takes` differ from the expected times `solo_places`."""
+    size, lengths = len(solo_quarters), np.diff(solo_places, append=solo_places[-1])
+    heard = (_intervals(index, run, solo_quarters, lengths) for index, take in enumerate(takes) for run in take)
+    if not (runs := [run for run in heard if run]):
+        return RehearsedTiming(1.0, np.zeros(size), np.zeros(size), np.zeros((size, 0)))
+    rows = np.concatenate([run.rows for run in runs])
+    mean, weights, departures = _fitted(runs, rows, size)
+    mean[rows] -= np.median(mean[rows])  # so that bars which were never rehearsed keep the typical tempo
+    counts, squares = np.bincount(rows, minlength=size), np.bincount(rows, departures**2, size)
+    freedom, prior = np.maximum(counts - 1, 0), USUAL_PRIOR * np.count_nonzero(counts)
+    usual = (squares.sum() + prior * USUAL_SCATTER**2) / (freedom.sum() + prior)
+    variance = (squares + SCATTER_PRIOR * usual) / (freedom + SCATTER_PRIOR)
+    evidence, doubt = np.bincount(rows, weights, size).astype(float), usual / USUAL_SCATTER**2
+    stretch = _shrunk(mean, evidence, variance, np.minimum(lengths, 1.0), figure_ids, doubt) / (1 + UNREPEATED * doubt)
+    table = np.zeros((size, len(takes)))
+    table[rows, np.concatenate([np.full(len(run.rows), run.take) for run in runs])] = departures
+    levels = [np.log(run.rate) + np.average(run.stretch - stretch[run.rows], weights=run.seconds) for run in runs]
+    rate = np.exp(np.median(np.repeat(levels, [len(run.rows) for run in runs])))
+    return RehearsedTiming(float(rate), stretch, squares / np.maximum(freedom, 1), table)
+
+
+def _intervals(take: int, run: Run, solo_quarters: Floats, lengths: Floats) -> _Heard | None:
+    """Return the intervals of a run, without its stops, stumbles and missed onsets, unless too few are left."""
+    onsets = np.searchsorted(solo_quarters, run.quarters - 1e-6).clip(max=len(solo_quarters) - 1)
+    rows, played_s = onsets[:-1], np.diff(run.times_s)
+    usable = (np.diff(onsets) == 1) & (played_s > 0) & (lengths[rows] > 0)
+    rows, played_s = rows[usable], played_s[usable]
+    if len(rows) < SHORTEST_RUN - 1:
+        return None
+    rate = float(np.median(played_s / lengths[rows]))
+    stretch = np.log((played_s + JITTER_S) / (lengths[rows] * rate + JITTER_S))
+    nearby = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(stretch, 4, "reflect"), 9), axis=1)
+    kept = np.abs(stretch - nearby) < np.log(STUMBLE)
+    if kept.sum() < SHORTEST_RUN - 1:
+        return None
+    return _Heard(take, rows[kept], rate, stretch[kept], np.minimum(lengths[rows[kept]], 1.0))
+
+
+def _fitted(runs: list[_Heard], rows: Ints, size: int) -> tuple[Floats, Floats, Floats]:
+    """Return each interval's mean stretch, and the weight and the departure from it of each time that it was heard.
+
+    `rows` joins the rows of all the runs.
     """
-    runs = [piece for take in takes for run in take for piece in _unbroken(run, quarters, places)]
-    if not runs:
-        return places
-    events = [np.searchsorted(quarters, run.quarters - 1e-6) for run in runs]
-    heard = np.zeros(len(quarters) - 1, bool)
-    for indices in events:
-        heard[indices[0] : indices[-1]] = True
-    played_s = sum(float(np.ptp(run.times_s)) for run in runs)
-    prior = np.diff(places) * played_s / sum(float(np.ptp(places[indices])) for indices in events)
-    log_stretches = np.log(_fitted(prior, ALONE_PRIOR_TAKES, runs, events) / prior)
-    interval = np.searchsorted(solo_quarters, quarters[:-1] + 1e-6) - 1
-    log_stretches -= np.median(log_stretches[heard])
-    shared = _from_similar(log_stretches, heard, interval, figure_ids)
-    prior_takes = PRIOR_TAKES / (1 + ((log_stretches - shared) / DELIBERATE) ** 2)
-    return np.append(0.0, np.cumsum(_fitted(prior * np.exp(shared), prior_takes, runs, events)))
-
-
-def _fitted(prior: Floats, prior_takes: Floats | float, runs: list[Run], events: Sequence[Ints]) -> Floats:
-    """Return the length of each span, fitted to the runs. The lengths in `prior` count as `prior_takes` takes."""
-    spans = prior
+    mean, weights = np.zeros(size), np.ones(len(rows))
+    cuts = np.cumsum([len(run.rows) for run in runs])[:-1]
+    counts = np.maximum(np.bincount(rows, minlength=size), 1)
     for _ in range(ITERATIONS):
-        places = np.append(0.0, np.cumsum(spans))
-        sums, counts = prior_takes * np.log(prior / spans), np.full(len(spans), prior_takes)
-        for run, indices in zip(runs, events, strict=True):
-            # E step: estimate the intended times. M step: scale each span's length by its mean stretch.
-            lengths = np.diff(places[indices])
-            intended_s, usual = _smoothed(lengths, run.times_s)
-            stretch = np.log(np.maximum(np.diff(intended_s) / (usual * lengths), 1 / STUMBLE))
-            sums[indices[0] : indices[-1]] += np.repeat(stretch, np.diff(indices))
-            counts[indices[0] : indices[-1]] += 1
-        spans = spans * np.exp(sums / counts)
-    return spans
+        # E step: estimate each run's own tempo, as a level and a drift. The drift that all share belongs to the mean.
+        levelled, drifts = [], []
+        for run, trust in zip(runs, np.split(weights, cuts), strict=True):
+            excess = run.stretch - mean[run.rows]
+            level = np.average(excess, weights=trust * run.seconds)
+            levelled.append(run.stretch - level)
+            drifts.append(_smoothed(excess - level, trust * run.seconds, DRIFT_ONSETS))
+        drift = np.concatenate(drifts)
+        stretch = np.concatenate(levelled) - drift + (np.bincount(rows, drift, size) / counts)[rows]
+        # M step: average the takes, with heavy tails.
+        mean = np.bincount(rows, weights * stretch, size) / np.maximum(np.bincount(rows, weights, size), 1e-9)
+        weights = 1 / (1 + ((stretch - mean[rows]) / OUTLIER) ** 2)
+    return mean, weights, (stretch - mean[rows]).clip(-LARGEST_SHARED, LARGEST_SHARED)
 
 
-def _from_similar(log_stretches: Floats, heard: Bools, interval: Ints, figure_ids: Ints) -> Floats:
-    """Return each span's log stretch as predicted by the other solo intervals with the same rhythm or notes."""
-    counts = np.bincount(interval[heard], minlength=len(figure_ids))
-    own = np.bincount(interval[heard], log_stretches[heard], len(figure_ids)) / np.maximum(counts, 1)
-    own, known, shared = own.clip(-LARGEST_SHARED, LARGEST_SHARED), (counts > 0) * 1.0, np.zeros(len(figure_ids))
-    for ids, prior_count in zip(figure_ids.T, SIMILAR_PRIORS, strict=True):
-        residual = (own - shared) * known
-        shared += (np.bincount(ids, residual)[ids] - residual) / (np.bincount(ids, known)[ids] - known + prior_count)
-    return np.where(interval >= 0, shared[interval], 0.0)
+def _shrunk(mean: Floats, takes: Floats, variance: Floats, seconds: Floats, figure_ids: Ints, doubt: float) -> Floats:
+    """Return the part of each mean stretch that is likely to recur. `takes` is how often each interval was heard.
 
-
-def minus_local_median(values: Floats) -> Floats:
-    """Subtract from each value the median of the nine values centred on it."""
-    return values - np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, 4, "reflect"), 9), axis=1)
-
-
-def _unbroken(run: Run, quarters: Floats, places: Floats) -> list[Run]:
-    """Split a run at its stops and stumbles, and return the pieces that are long enough."""
-    if len(run.quarters) < SHORTEST_RUN:
-        return []
-    expected, played = np.diff(np.interp(run.quarters, quarters, places)), np.diff(run.times_s)
-    ratios = minus_local_median(np.log((np.abs(played) + 0.05) / (expected + 0.05)))
-    breaks = np.flatnonzero((np.abs(ratios) > np.log(STUMBLE)) | (played <= 0) | (expected <= 0)) + 1
-    pieces = map(Run, np.split(run.quarters, breaks), np.split(run.times_s, breaks))
-    return [piece for piece in pieces if len(piece.quarters) >= SHORTEST_RUN]
-
-
-def _smoothed(lengths: Floats, times_s: Floats) -> tuple[Floats, float]:
-    """Return the posterior mean of each onset's time given the whole run, and the run's usual rate.
-
-    This is a Kalman filter followed by a Bryson-Frazier smoother.
+    It is the sum of a tempo curve, of what similar intervals share, and of as much of the rest as stands out from the
+    `variance` between takes. `doubt` is that variance over the whole piece, as a multiple of the usual one.
     """
-    usual, noise = float(np.ptp(times_s) / lengths.sum()), ONSET_SPREAD_S**2
-    time_s, excess, tt, ts, ss = float(times_s[0]), 0.0, noise, 0.0, FIRST_RATE_SPREAD**2
-    forward = []
-    for length, heard_s in zip(lengths.tolist(), times_s[1:].tolist(), strict=True):
-        step = step_over(length, usual)
-        (tt, ts, ss), rate_to_time, decay = step.propagate(tt, ts, ss), step.rate_to_time, step.decay
-        time_s += length * usual + rate_to_time * excess
-        innovation, time_gain, rate_gain = (heard_s - time_s) / (tt + noise), tt / (tt + noise), ts / (tt + noise)
-        forward.append((innovation, time_gain, rate_gain, rate_to_time, decay))
-        time_s, excess = time_s + tt * innovation, decay * excess + ts * innovation
-        tt, ts, ss = tt * (1 - time_gain), ts * (1 - time_gain), ss - rate_gain * ts
-    on_time, on_rate, scatter = 0.0, 0.0, []
-    for innovation, time_gain, rate_gain, rate_to_time, decay in reversed(forward):
-        residual = innovation - time_gain * on_time - rate_gain * on_rate
-        scatter.append(noise * residual)
-        on_time += residual
-        on_rate = rate_to_time * on_time + decay * on_rate
-    return times_s - np.array([*scatter, -noise * on_time])[::-1], usual
+    typical = 1 / (1 + ((mean - _smoothed(mean, takes, CURVE_ONSETS)) / OUTLIER) ** 2)
+    curve = _smoothed(mean, takes * seconds * typical, CURVE_ONSETS)
+    local, shared, known = mean - curve, np.zeros(len(mean)), takes / (takes + SIMILAR_TAKES)
+    for ids, prior in zip(figure_ids.T, SIMILAR_PRIORS, strict=True):
+        residual = (local.clip(-LARGEST_SHARED, LARGEST_SHARED) - shared) * known
+        shared += (np.bincount(ids, residual)[ids] - residual) / (np.bincount(ids, known)[ids] - known + prior)
+    own = local - shared
+    signal = takes * (OWN_SPREAD**2 + DELIBERATE * own**2)
+    return curve * takes / (takes + CURVE_PRIOR * doubt) + shared + own * signal / (signal + variance)
+
+
+def _smoothed(values: Floats, weights: Floats, width: float) -> Floats:
+    """Return a weighted running mean, under a Gaussian window whose standard deviation is `width` values."""
+    reach = round(3 * width)
+    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    sums, totals = (np.convolve(each, window)[reach:-reach] for each in (values * weights, weights))
+    return sums / (totals + 1e-9)

@@ -1,14 +1,14 @@
 """Store rehearsals, as one small JSON file for each take.
 
 A take identifies each bar by a fingerprint of its solo notes, so it stays usable after other bars are changed, added or
-removed.
+removed. It is stored as if it had been played in the written key and at the usual tempo, so it serves for any other.
 """
 
 import hashlib
 import json
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from difflib import SequenceMatcher
 from functools import cached_property
@@ -16,17 +16,18 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.common.columns import Floats
+from bridge.common.columns import Bools, Floats
 from bridge.common.errors import EspressivoError
 from bridge.common.files import read_text, write_atomically
 from bridge.common.system.user_folders import FOLDERS
 from bridge.common.versioned_json import DAMAGE_ERRORS, parse_versioned
 from bridge.follow.solo import Solo
 from bridge.follow.timing.rehearsal_means import Run
-from bridge.score.model import Score
+from bridge.score.model import Family, Score
 
 FORMAT, VERSION = "espressivo-rehearsal", 1
-RECENT_TAKES = 5  # a player's interpretation changes over time, so older takes are kept but not used
+RECENT_TAKES = 5  # of each bar. A player's interpretation changes over time, so older takes are kept but not used
+MOST_TAKES_READ = 100  # limits the wait before playing, when a bar has been left out of take after take
 FEWEST_ONSETS = 8  # a take with fewer onsets is a false start
 LARGEST_NUMBER = 1e10  # a file with a larger number is damaged, since no clock shows this many seconds
 # If less than this share of a take matches the score's bars, it is of another score with the same name.
@@ -73,11 +74,24 @@ class Rehearsals:
         return [take for number, path in self._files() if (take := self._read(number, path))]
 
     def recent(self) -> list[list[Run]]:
-        """Return the runs of the latest takes, newest first. The timing model learns from these."""
-        found: list[list[Run]] = []
-        for number, path in reversed(self._files()):
-            if len(found) < RECENT_TAKES and (take := self._read(number, path)):
-                found.append(take.runs)
+        """Return the runs that the timing model learns from, for each take of `in_use`."""
+        return [take.runs for take in self.in_use()]
+
+    def in_use(self) -> list[Rehearsal]:
+        """Return the takes that are among the latest of some bar, newest first, each cut down to those bars.
+
+        So practising a few bars again and again does not displace what was learned about the others.
+        """
+        wanted, found = np.zeros(len(self._score.bars), int), []
+        wanted[self._score.bars_at(self._solo_quarters)] = RECENT_TAKES
+        for number, path in reversed(self._files()[-MOST_TAKES_READ:]):
+            if (wanted > 0).any() and (take := self._read(number, path)):
+                bars = [self._score.bars_at(run.quarters) for run in take.runs]
+                runs = [
+                    piece for run, own in zip(take.runs, bars, strict=True) for piece in _kept(run, wanted[own] > 0)
+                ]
+                wanted[np.unique(np.concatenate(bars))] -= 1
+                found += [replace(take, runs=runs)] if runs else []
         return found
 
     def is_enough(self, onsets: Sequence[tuple[float, float]]) -> bool:
@@ -127,10 +141,11 @@ class Rehearsals:
         """A short hash of each bar's length and solo notes."""
         score = self._score
         notes = score.notes.take(self._solo.notes(score))
+        written = notes.pitch - score.transposed_by * ~score.played_by(Family.DRUMS)[self._solo.notes(score)]
         bars = score.bars_at(notes.quarter)
         contents: list[set[tuple[float, int]]] = [set() for _ in score.bars]
         offsets = (notes.quarter - score.bar_quarters[bars]).round(4)
-        for bar, offset, pitch in zip(bars.tolist(), offsets.tolist(), notes.pitch.tolist(), strict=True):
+        for bar, offset, pitch in zip(bars.tolist(), offsets.tolist(), written.tolist(), strict=True):
             contents[bar].add((offset, pitch))
         texts = (
             " ".join([f"{bar.length:.4f}", *(f"{offset:.4f}:{pitch}" for offset, pitch in sorted(content))])
@@ -146,7 +161,8 @@ class Rehearsals:
         """Return a run in its stored form: (bar index, quarters into the bar, time_s) for each onset."""
         bars = self._score.bars_at(run.quarters)
         offsets = (run.quarters - self._score.bar_quarters[bars]).round(6)
-        return list(zip(bars.tolist(), offsets.tolist(), run.times_s.round(4).tolist(), strict=True))
+        times_s = (run.times_s * self._score.tempo_factor).round(4)
+        return list(zip(bars.tolist(), offsets.tolist(), times_s.tolist(), strict=True))
 
     def _read(self, number: int, path: Path) -> Rehearsal | None:
         try:
@@ -176,8 +192,16 @@ class Rehearsals:
             for run in stored:
                 rows = run[(run[:, 0] >= old) & (run[:, 0] < old + size)]
                 quarters = self._score.bar_quarters[rows[:, 0].astype(int) + new - old] + rows[:, 1]
-                runs += split_runs(zip(quarters.tolist(), rows[:, 2].tolist(), strict=True), self._solo_quarters)
+                times_s = rows[:, 2] / self._score.tempo_factor
+                runs += split_runs(zip(quarters.tolist(), times_s.tolist(), strict=True), self._solo_quarters)
         return runs if sum(len(run.quarters) for run in runs) >= SAME_PIECE * sum(map(len, stored)) else []
+
+
+def _kept(run: Run, mask: Bools) -> list[Run]:
+    """Return the stretches of a run that `mask` selects, each with the onset that ends its last interval."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    pieces = (Run(run.quarters[start : stop + 1], run.times_s[start : stop + 1]) for start, stop in edges)
+    return [piece for piece in pieces if len(piece.quarters) > 1]
 
 
 def split_runs(onsets: Iterable[tuple[float, float]], solo_quarters: Floats) -> list[Run]:

@@ -45,7 +45,8 @@ def at_tempo(score: Score, expression: Expression, chosen: ChosenTempo) -> tuple
         for index in marks:
             tempos[index] = replace(tempos[index], exact=True)
     scaled = tuple(replace(tempo, quarters_per_minute=factor * tempo.quarters_per_minute) for tempo in tempos)
-    return replace(score, tempos=scaled), replace(expression, period_s=expression.period_s / factor)
+    score = replace(score, tempos=scaled, tempo_factor=score.tempo_factor * factor)
+    return score, replace(expression, period_s=expression.period_s / factor)
 
 
 def _marks_like_opening(score: Score, quarter: float) -> list[int]:

@@ -9,8 +9,7 @@ import pytest
 from bridge.common.errors import EspressivoError
 from bridge.follow.accompanist.plan import make_plan
 from bridge.follow.solo import find_solo
-from bridge.follow.timing import kalman, rehearsal_means
-from bridge.follow.timing.rehearsal_regression import RehearsalRegression, timing_deviations
+from bridge.follow.timing.rehearsal_means import Run
 from bridge.follow.timing.rehearsals import RECENT_TAKES, Rehearsals
 from bridge.score.read import read_score
 from tests.follow.playing import BEAT_S, accompany, parts, performed, played, tune
@@ -61,19 +60,14 @@ def test_rehearsed_timing_is_also_expected_where_the_same_music_returns(open_sto
     assert beats_s[6 + 16] > 1.12 * np.median(beats_s)
 
 
-def test_predictions_follow_the_rehearsal_that_the_performance_resembles():
-    quarters = np.arange(64.0)
-    late = quarters % 4 == 1
-    runs = [
-        rehearsal_means.Run(quarters, np.cumsum(BEAT_S * (1 + stretch * np.roll(late, 1)))) for stretch in (0.2, -0.2)
-    ]
-    regression = RehearsalRegression(timing_deviations(quarters, BEAT_S * quarters, [[run] for run in runs]))
-    last = np.flatnonzero(late[:-1])[-1]
-    assert regression.stretch(last) == 1
-    assert regression.variance(last) > 100 * regression.variance(np.flatnonzero(~late)[5])
-    for onset, played_s in enumerate(np.diff(runs[0].times_s)[:last]):
-        regression.learn(onset, played_s, BEAT_S * regression.stretch(onset))
-    assert 1.08 < regression.stretch(last) < 1.2
+def test_predictions_follow_the_rehearsal_that_the_performance_resembles(score_of):
+    score, quarters = score_of(*parts(tune(16))), np.arange(64.0)
+    rubato = np.random.default_rng(0).choice([-0.1, 0.1], 64)
+    runs = [Run(quarters, 1 + np.cumsum(BEAT_S * (1 + sign * rubato))) for sign in (1, -1)]
+    for run in runs:
+        notes = played(score, lambda quarter, run=run: np.interp(quarter, *run))
+        result = accompany(score, notes, takes=[[each] for each in runs], latency_s=0.1)
+        assert np.mean([abs(result.at(quarter)[0] - run.times_s[quarter]) for quarter in range(48, 63)]) < 0.03
 
 
 def test_only_the_latest_takes_count(open_store):
@@ -82,6 +76,16 @@ def test_only_the_latest_takes_count(open_store):
         store.add(onsets(time_of))
     assert len(store.takes()) == 8
     assert worst_error_s(score, store, lambda quarter: 1 + BEAT_S * quarter) < 0.005
+
+
+def test_practising_a_few_bars_slowly_leaves_what_was_learned_about_the_others(open_store):
+    score, store = open_store()
+    for _ in range(3):
+        store.add(onsets())
+    for _ in range(2 * RECENT_TAKES):
+        store.add(onsets(lambda quarter: 1.5 * lingering(quarter))[8:20])
+    assert [take.number for take in store.in_use()] == [13, 12, 11, 10, 9, 3, 2, 1]
+    assert worst_error_s(score, store, quarters=range(6, 32)) < 0.05
 
 
 def test_a_stop_in_a_rehearsal_is_not_learned(open_store):
@@ -151,21 +155,3 @@ def test_an_unusable_file_is_reported_and_kept(open_store, change, message):
     assert store.recent() == []
     assert message in warnings[0]
     assert store.add(onsets()) != path
-
-
-def test_the_smoother_gives_the_gaussian_posterior_mean():
-    rng = np.random.default_rng(0)
-    lengths = rng.uniform(0.2, 0.8, 9)
-    times_s = np.cumsum([1, *(lengths * rng.uniform(0.8, 1.3, 9))])
-    intended_s, usual = rehearsal_means._smoothed(lengths, times_s)
-    # Build the joint covariance of all (time, rate) pairs directly, with a nearly flat prior on the first time.
-    joint = np.diag([1e3, kalman.FIRST_RATE_SPREAD**2])
-    for length in lengths:
-        step = kalman.step_over(length, usual)
-        move = np.array([[1, step.rate_to_time], [0, step.decay]])
-        noise = np.array([[step.time_variance, step.covariance], [step.covariance, step.rate_variance]])
-        cross = move @ joint[-2:]
-        joint = np.block([[joint, cross.T], [cross, cross[:, -2:] @ move.T + noise]])
-    prior_s, spread = times_s[0] + usual * np.cumsum([0, *lengths]), joint[::2, ::2]
-    exact_s = prior_s + spread @ np.linalg.solve(spread + kalman.ONSET_SPREAD_S**2 * np.eye(10), times_s - prior_s)
-    assert intended_s == pytest.approx(exact_s, abs=1e-5)
