@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from collections import Counter
 from contextlib import suppress
 from difflib import SequenceMatcher
+from itertools import zip_longest
 
 from bridge.common.files import decode, marked_encoding
 
@@ -38,11 +38,12 @@ def encoded_like(original: bytes, text: str) -> bytes | None:
 
 
 def _merged(stored: list[str], encoding: str, old_lines: list[str], text: str, new_encoding: str) -> bytes:
-    endings = Counter(ending for line in stored if (ending := line[len(line.rstrip("\r\n")) :]))
-    newline, new_lines = max(endings, key=endings.__getitem__, default="\n"), _LINE.findall(text)
-    return b"".join(
-        "".join(stored[old_from:old_to]).encode(encoding, "surrogateescape")
-        if kind == "equal"
-        else "".join(new_lines[new_from:new_to]).replace("\n", newline).encode(new_encoding)
-        for kind, old_from, old_to, new_from, new_to in SequenceMatcher(None, old_lines, new_lines).get_opcodes()
-    )
+    endings = [line[len(line.rstrip("\r\n")) :] for line in stored]
+    usual, new_lines, pieces = max(("\n", "\r\n", "\r"), key=endings.count), _LINE.findall(text), []
+    for kind, old_from, old_to, new_from, new_to in SequenceMatcher(None, old_lines, new_lines).get_opcodes():
+        if kind == "equal":
+            pieces.append("".join(stored[old_from:old_to]).encode(encoding, "surrogateescape"))
+        else:
+            for line, ending in zip_longest(new_lines[new_from:new_to], endings[old_from:old_to], fillvalue=""):
+                pieces.append(line.replace("\n", ending or usual).encode(new_encoding))
+    return b"".join(pieces)

@@ -2,6 +2,7 @@
 
 import { USUAL, choose, chosen } from "./choices.js";
 import { $, clamp, pluralise, setOptions, setPressed, setText } from "./dom.js";
+import { toggle } from "./player.js";
 import { on, set, state, windowPreference } from "./store.js";
 import { secondsAt } from "./time.js";
 import { isWithin } from "./timeline.js";
@@ -90,6 +91,12 @@ function draw() {
 
 function onEntry(input, chooseText) {
   input.oninput = () => (input.dataset.typing = true);
+  // Once the value is entered, a musician expects Space to play.
+  input.onkeydown = (event) => {
+    if (event.key !== " " || input.dataset.typing) return;
+    event.preventDefault();
+    toggle();
+  };
   input.onchange = input.onblur = () => {
     if (!input.dataset.typing) return;
     delete input.dataset.typing;

@@ -67,7 +67,7 @@ def _set_in_its_table(text: str, keys: Keys, value: Any) -> str | None:
 
 def _set_under_new_heading(text: str, keys: Keys, value: Any) -> str:
     heading = ".".join(tomlkit.key(name).as_string() for name in keys[:-1])
-    gap = "" if text.endswith("\n\n") or not text else "\n" if text.endswith("\n") else "\n\n"
+    gap = "" if not text else "\n" if text.endswith("\n") else "\n\n"
     return f"{text}{gap}[{heading}]\n{tomlkit.dumps({keys[-1]: value})}"
 
 

@@ -137,3 +137,12 @@ def test_levels_join_the_tables_for_parts_and_leave_them_again(tmp_path, file):
     usual = (PartSetting("1", level=0.0), PartSetting("2", level=0.0))
     keep_settings(tmp_path / "a.mxl", {"parts": usual, "mute": (), "tempo": "100%"})
     assert file.read_text() == mine
+
+
+def test_mixed_line_endings_and_empty_lines_stay(tmp_path, file):
+    mine = b"mpe = true\r\n[scores.a]\r\namount = 1.2\n\r\n"
+    file.write_bytes(mine)
+    keep_settings(tmp_path / "a.mxl", {"amount": 1.5})
+    for amount in (0.5, 1.0):
+        keep_settings(tmp_path / "b.mxl", {"amount": amount})
+    assert file.read_bytes() == mine.replace(b"1.2", b"1.5")
