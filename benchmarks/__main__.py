@@ -13,6 +13,7 @@ PARTS = (
     ("speed.sound",),
     ("speed.plugin",),
     ("speed.live", "cost", "delay"),
+    ("speed.daw",),
     ("accuracy.morph", "latency"),
     ("accuracy.listen", "speed"),
 )

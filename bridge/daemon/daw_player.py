@@ -3,7 +3,7 @@
 import logging
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -13,6 +13,7 @@ from bridge.daemon.daemon import Daemon
 from bridge.daemon.live_config import LiveConfig
 from bridge.daemon.watch.state import ScoreState, State
 from bridge.follow.daw.timeline import DawTimeline
+from bridge.live.accompany.connected import in_background
 from bridge.live.daw_ports import DawPorts
 from bridge.render.daw.timeline import score_timeline
 from bridge.render.library.cache import size_and_date
@@ -29,7 +30,7 @@ class DawPlayer:
         self._newest: tuple[Path, int] | None = None  # the chosen score and its revision
         self._saved_ns = 0  # when that was saved
         self._timeline: Future[DawTimeline] = Future()
-        self._lock = threading.RLock()
+        self._lock, self._stack = threading.RLock(), ExitStack()
         self._loader = ThreadPoolExecutor(1, "daw-loader")  # opening a port may block, so the pool's thread must not
         self._unsubscribe = lambda: None
 
@@ -45,8 +46,7 @@ class DawPlayer:
         self._unsubscribe()
         self._timeline.cancel()
         self._loader.shutdown(cancel_futures=True)
-        if self._ports:
-            self._ports.close()
+        self._stack.close()
 
     def panic(self) -> None:
         """Release every note, and stay silent until the DAW next starts or jumps."""
@@ -58,10 +58,11 @@ class DawPlayer:
         config = self._config
         if not self._ports:
             try:
-                self._ports = DawPorts(
+                ports = DawPorts(
                     config.daw_sources, config.daw_destinations, config.midi_system, wait_for_ports=True, say=_log.info
                 )
-                self._ports.loop.start()
+                self._ports = self._stack.enter_context(ports)
+                self._stack.enter_context(in_background(ports.loop))
             except EspressivoError as error:
                 _log.warning("cannot follow a DAW: %s", error)
         return self._ports

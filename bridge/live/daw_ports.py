@@ -70,7 +70,6 @@ class DawPorts:
         return self.first.has_no_input()
 
     def close(self) -> None:
-        self.loop.stop()
         for ports in self._all:
             ports.close()
 

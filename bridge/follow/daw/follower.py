@@ -14,7 +14,7 @@ from bridge.midi.codes import TICKS_PER_QUARTER
 from bridge.midi.events import Event
 from bridge.midi.tempo_map import DEFAULT_QUARTER_US
 
-PORT_DELAY_S = 0.0015  # messages go out this much early: about the time that they wait in a port's buffer
+PORT_DELAY_S = 0.0025  # messages go out this much early, as they spend about a buffer of 128 frames on the way
 LOST_AFTER_S, LOST_AFTER_TICKS = 0.5, 4  # the clock is lost after the longer of these; a caesura's ticks take 0.25 s
 LOOP_GAP_S = 0.25  # a jump back within this time of a tick may be a loop
 
@@ -43,7 +43,7 @@ class DawFollower:
         previous, self._players = self._players, {}
         for channel in timeline.channels:
             key = (channel.port, channel.number)
-            self._players[key] = previous.pop(key, None) or ChannelPlayer(channel, timeline.switches)
+            self._players[key] = previous.pop(key) if key in previous else ChannelPlayer(channel, timeline.switches)
             self._players[key].load(channel, timeline.switches)
         sent += [data for player in previous.values() for data in player.reset()]
         for player in self._players.values() if self._ticking else ():

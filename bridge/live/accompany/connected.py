@@ -4,12 +4,17 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bridge.live.accompany.controller import AccompanistController, Perform
 from bridge.live.accompany.solo_input import KeyboardInput, OnNote, OnTake
 from bridge.live.loop import Duplex, Loop, Output
 from bridge.live.midi.ports import Say, say_on_stderr
+from bridge.perform.model import Performance
+from bridge.render.daw.choose_maps import without_maps
+from bridge.render.settings.options import Options
 
 if TYPE_CHECKING:
     from bridge.live.accompany.microphone_input import MicrophoneInput
@@ -68,8 +73,14 @@ def connected_accompanist(
 
                 speakers = stack.enter_context(SynthOutput(sound.soundfont, sound.output_device))
             loop = Loop(None, ports, [*extra_outputs, *([speakers] if speakers else [])], say)
+        perform = partial(_for_own_synthesiser, perform) if sound.speakers else perform
         controller = AccompanistController(loop, perform, say, on_note, microphone or KeyboardInput(on_take))
         yield ConnectedAccompanist(stack.enter_context(controller), loop, microphone, speakers)
+
+
+def _for_own_synthesiser(perform: Perform, score: Path) -> tuple[Performance, Options]:
+    performance, options = perform(score)
+    return without_maps(performance), options
 
 
 @contextmanager

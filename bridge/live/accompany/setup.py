@@ -12,6 +12,7 @@ from bridge.follow.solo import find_solo
 from bridge.follow.timing.rehearsal_means import Run
 from bridge.follow.timing.rehearsals import Rehearsals
 from bridge.live.midi.ports import Say
+from bridge.perform.midi_export.export import one_port_warnings
 from bridge.perform.model import Performance, Stretch
 from bridge.perform.practice.own_piece import as_own_piece
 from bridge.render.practice import as_practised, chosen_bars
@@ -90,6 +91,8 @@ def prepare_accompaniment(
         piece = as_own_piece(piece)
         if not solo.notes(piece.score).any():
             raise EspressivoError(f"{solo.name} has no notes to follow in the chosen bars", whole.score.path)
+    for warning in one_port_warnings(piece):
+        warn(f"warning: {warning}")
     rehearsals = Rehearsals(whole.score, solo, choice.rehearsals, warn)
     takes = _takes_within(rehearsals.recent(), piece.stretch) if piece.cut_to else rehearsals.recent()
     plan = make_plan(piece, solo, takes, options.expression_cc, options.loop)

@@ -44,7 +44,7 @@ def _sampled_runs(performance: Performance) -> list[tuple[str, Ints]]:
     rows = np.flatnonzero(np.isin(notes.note, list(score.ornaments)))
     rows = rows[np.isin(notes.instrument[rows], list(performance.articulation_maps))]
     rows = rows[np.argsort(notes.note[rows], kind="stable")]
-    runs = []
+    runs: list[tuple[str, Ints]] = []
     for own in np.split(rows, np.flatnonzero(np.diff(notes.note[rows])) + 1) if len(rows) else ():
         written, index = int(notes.note[own[0]]), int(notes.instrument[own[0]])
         ornament, instrument = score.ornaments[written], performance.instruments[index]

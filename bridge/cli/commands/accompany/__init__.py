@@ -11,6 +11,7 @@ from bridge.cli.commands.accompany.connections import AccompanyConnections, refu
 from bridge.cli.options import (
     FILE,
     Number,
+    articulations_flag,
     device_flag,
     from_bar_flag,
     given,
@@ -71,6 +72,7 @@ MAX_VOLUME_DB = 40
 @click.option("--sound", is_flag=True, help="Play on the speakers, with no synthesiser of your own.")
 @device_flag
 @soundfont_flag
+@articulations_flag
 @performance_flags
 @practice_flags
 @loop_flag
