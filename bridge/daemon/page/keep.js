@@ -10,7 +10,7 @@ const buttons = [...document.querySelectorAll("[data-keep], [data-reset]")];
 
 /** Return the choices with presets and parts by name, which is how a person would write them in the settings. */
 function named(choices) {
-  const names = state.renditions.expressive.performance.parts.map(({ name }) => name.trim());
+  const names = state.renditions.expressive.performance.parts.map(({ name }) => name.trim().replace(/\s+/g, " "));
   const isClear = (name) => /^\p{L}[^:]*$/u.test(name) && !names.some((each, index) => isOther(each, index, name));
   const isOther = (each, index, name) => index !== names.indexOf(name) && each.toLowerCase() === name.toLowerCase();
   const part = (text) =>

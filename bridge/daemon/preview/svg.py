@@ -14,6 +14,7 @@ _STROKES = "stroke-width stroke-linecap stroke-linejoin stroke-dasharray stroke-
 _LETTERING = "font-size font-style font-weight text-anchor letter-spacing"
 _ATTRIBUTES = frozenset(f"class {_GEOMETRY} {_STROKES} {_LETTERING}".split())
 _MUSIC_FONTS = ("Leipzig", "Bravura")
+_PERCUSSION_CLEFS = ("E069", "E06A")  # their SMuFL code points
 
 
 def clean_drawing(svg: str, engraving_input: EngravingInput, prefix: str) -> str:
@@ -32,6 +33,8 @@ def clean_drawing(svg: str, engraving_input: EngravingInput, prefix: str) -> str
     for verse in [each for each in root.iter(f"{_SVG}g") if each.get("class") == "verse"]:
         if "".join(map(str, verse.itertext())).strip() == LABEL_PLACEHOLDER:
             _make_label(verse)
+    if engraving_input.interval:
+        _remove_percussion_keys(root)
     return etree.tostring(root, encoding="unicode")
 
 
@@ -52,6 +55,18 @@ def _clean(element: Element, engraving_input: EngravingInput, prefix: str) -> No
         element.set("data-note", engraving_input.note_ids[int(number[1])])
     elif kind == "measure" and (number := re.fullmatch(rf"{BAR_PREFIX}(\d+)", name)):
         element.set("data-measure", number[1])
+
+
+def _remove_percussion_keys(root: Element) -> None:
+    """Remove the key signatures that Verovio gives to unpitched staves when it transposes."""
+    for system in root.iterfind(f".//{_SVG}g[@class='system']"):
+        unpitched: dict[int, bool] = {}  # by staff, going by its last clef
+        for measure in system.iterfind(f"{_SVG}g[@data-measure]"):
+            for index, staff in enumerate(measure.iterfind(f"{_SVG}g[@class='staff']")):
+                for glyph in staff.iterfind(f"{_SVG}g[@class='clef']/{_SVG}use"):
+                    unpitched[index] = glyph.get("href", "").endswith(_PERCUSSION_CLEFS)
+                for key in staff.findall(f"{_SVG}g[@class='keySig']") if unpitched.get(index) else ():
+                    staff.remove(key)
 
 
 def _make_label(verse: Element) -> None:

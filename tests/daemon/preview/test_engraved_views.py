@@ -67,3 +67,10 @@ def test_every_transposition_is_engraved_at_its_pitch(tmp_path):
         toolkit.renderToMIDI()
         pitches = [toolkit.getMIDIValuesForElement(f"note-{index}")["pitch"] - semitones for index in range(4)]
         assert pitches == [60, 66, 70, 76], semitones
+
+
+def test_a_drum_staff_gets_no_key_signature(tmp_path):
+    flute, drum = score_xml(("Flute", 73, RUN), ("Drum", 0, RUN)).split('<part id="P2">')
+    (tmp_path / "a.musicxml").write_text(f'{flute}<part id="P2">{drum.replace("<sign>G<", "<sign>percussion<")}')
+    drawing = engraved(tmp_path / "a.musicxml", SheetView(semitones=2))
+    assert [len(having(staff, "keyAccid")) for staff in having(drawing, "staff")] == [2, 0]
