@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-RATE = 48_000  # in Hz; sound cards and midirenderer use this rate, so nothing needs resampling
+RATE = 48_000  # in Hz; sound cards use this rate, so nothing needs resampling
 BLOCK_FRAMES = 16_384  # long enough to hide Python's overhead, short enough to stay in the CPU cache
 LOUDNESS_EXPONENT = 1.6  # amplitude = intensity ** this; with the added brightness it matches General MIDI's square law
 MIDDLE_C_HZ = 261.63

@@ -1,13 +1,17 @@
 """All of `synth` that differs between Linux, macOS and Windows."""
 
 import os
+import re
 import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 _LINUX_FOLDERS = ("sounds/sf[23]", "soundfonts", "mscore*/sound", "[Mm]use[Ss]core*/sound")
 _HOME_FOLDERS = ("Documents/MuseScore[234]/Sound[Ff]onts", "Library/Audio/Sounds/Banks", "soundfonts")
+_APPIMAGE_FOLDERS = (".local/bin", "Applications", "AppImages", "bin", "Downloads", "Desktop")
 _MAC_PREFIXES = ("/opt/homebrew", "/usr/local", "/opt/local")
 _LIBRARY_VERSIONS = (4, 3, 2)
 
@@ -34,6 +38,22 @@ def soundfont_folders() -> list[tuple[Path, str]]:
     return [*patterns, (Path("/snap/musescore/current"), "usr/share/mscore*/sound")]
 
 
+def musescore_appimages() -> list[Path]:
+    """Return MuseScore's AppImages in the folders where Linux users keep them, with the highest version first."""
+    if sys.platform != "linux":
+        return []
+    folders = [*(Path.home() / folder for folder in _APPIMAGE_FOLDERS), Path("/opt"), Path("/usr/local/bin")]
+    found = [path for folder in folders for path in folder.glob("[Mm]use[Ss]core*.[Aa]pp[Ii]mage")]
+    return sorted(found, key=lambda path: [int(number) for number in re.findall(r"\d+", path.name)], reverse=True)
+
+
+def helper_process_options() -> dict[str, Any]:
+    """Return the arguments of `Popen` for a process that opens no window and that Ctrl-C does not reach."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NO_WINDOW}
+    return {"start_new_session": True}
+
+
 def fluidsynth_names() -> Iterator[str]:
     """Yield the names and paths to try for libfluidsynth on this system, cheapest to find first."""
     if sys.platform == "win32":
@@ -52,8 +72,3 @@ def fluidsynth_names() -> Iterator[str]:
         yield from (f"libfluidsynth.so.{version}" for version in _LIBRARY_VERSIONS)
     if program := shutil.which("fluidsynth"):  # conda and Nix keep the library beside the program
         yield from map(str, sorted(Path(program).resolve().parent.parent.glob("lib*/libfluidsynth.*")))
-
-
-def fluidsynth_path(path: Path) -> bytes:
-    """Return a path as FluidSynth takes it, which on Windows is in UTF-8."""
-    return str(path).encode() if sys.platform == "win32" else os.fsencode(path)

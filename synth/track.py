@@ -66,6 +66,8 @@ class Track:
     contours: Mapping[int, Contour] = field(default_factory=dict)  # by note index; the notes of a line share one
     depth: float = 0.0  # the place on the stage, from 0 (front) to 1
     sources: tuple[Path | None, ...] = ()  # tried in order, before the mix's own font; None is the built-in instruments
+    # When the sustain pedal goes down, and when it comes up. SFZ libraries may have samples for it.
+    sustain: tuple[Floats, Floats] = (np.zeros(0), np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.onset_s)

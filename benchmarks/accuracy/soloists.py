@@ -13,7 +13,7 @@ from bridge.score.model import Family, Score
 from bridge.score.read import read_score
 from synth import mix
 from synth.audio import BLOCK_FRAMES, RATE, excerpt
-from synth.backends.soundfont.fluid import fluid_blocks
+from synth.backends.sources import source_blocks
 from synth.track import Contour, Track
 
 LEAD_IN_S = 2.0
@@ -115,7 +115,7 @@ def solo_sound(melody: SoloMelody, voice: SoloInstrument, font: Path, seed: int,
 
 def dry_sound(track: Track, font: Path) -> Floats:
     frames = round((track.end_s.max() + mix.TAIL_S) * RATE) // BLOCK_FRAMES * BLOCK_FRAMES
-    return np.concatenate(list(excerpt(fluid_blocks(font, [track], 0), 0, frames))).mean(axis=1)
+    return np.concatenate(list(excerpt(source_blocks(font, [track], 0), 0, frames))).mean(axis=1)
 
 
 def room_response(decay_s: float, wet_db: float, seed: int, rate: int = RATE) -> Floats:

@@ -20,13 +20,14 @@ from bridge.render.settings.file import Settings
 from bridge.render.settings.lint import settings_warnings
 from bridge.render.settings.options import Options
 from bridge.score.formats.musescore.program import MUSESCORE_VARIABLE, find_musescores
-from synth.backends.soundfont import fluid_library
+from synth.backends import sources
+from synth.backends.soundfont.engines import fluid_library
 
 LOW_DISK_BYTES = 500 * 2**20  # less than an hour of WAV
 _PACKAGES_WITH_GAPS = {
     "Engraving": ("verovio", "the notation on the page"),
     "Resampling": ("soxr", "recordings and sound devices that are not at 48 kHz"),
-    "SF2 player": ("midirenderer", "SoundFonts when FluidSynth is missing"),
+    "SFZ player": ("pysfizz", "SFZ libraries"),
 }
 
 
@@ -83,18 +84,16 @@ def _try_writing(folder: Path) -> None:
 def sound_findings(soundfont: str | None = None) -> list[Finding]:
     """Report whether FluidSynth is installed, and which SoundFont would be used."""
     version = fluid_library.version()
-    install = "optional, for SF3 SoundFonts: apt install fluidsynth, brew install fluid-synth, choco install fluidsynth"
+    install = "optional, to render SoundFonts faster: apt install fluidsynth, brew install fluid-synth"
     findings = [Finding("FluidSynth", bool(version), f"version {version}" if version else install)]
     try:
         font = soundfont_in_use(Options(soundfont=soundfont))
     except EspressivoError as error:
         return [*findings, Finding("SoundFont", False, str(error))]
     if font:
-        return [
-            *findings,
-            Finding("SoundFont", True, f"{font}, played by {'FluidSynth' if version else 'midirenderer'}"),
-        ]
-    advice = "for sampled sounds, install MuseScore and FluidSynth, or name an SF2 file with --soundfont"
+        warning = sources.source_warning(font)
+        return [*findings, Finding("SoundFont", not warning, warning or str(font))]
+    advice = "for sampled sounds, install MuseScore, or name an SF2, SF3 or SFZ file with --soundfont"
     detail = "the built-in instruments play, as asked" if soundfont else f"the built-in instruments play; {advice}"
     return [*findings, Finding("SoundFont", bool(soundfont), detail)]
 

@@ -7,7 +7,7 @@ import pytest
 
 from synth.audio import BLOCK_FRAMES, RATE, hertz
 from synth.backends.builtin.render import builtin_blocks
-from synth.backends.soundfont.discovery import installed_fonts, is_compressed
+from synth.backends.soundfont.discovery import installed_fonts
 from synth.track import Track
 
 
@@ -72,7 +72,23 @@ def click_db(sound, above_hz=15_000):
 
 def small_sf2():
     """Return the smallest installed SF2, which loads fastest. Skip the test if there is none."""
-    fonts = [font for font in installed_fonts() if not is_compressed(font)]
+    fonts = [font for font in installed_fonts() if font.suffix == ".sf2"]
     if not fonts:
         pytest.skip("no SF2 SoundFont is installed")
     return min(fonts, key=lambda font: font.stat().st_size)
+
+
+def musescore_font():
+    """Return MuseScore's compressed font. Skip the test if it is not installed."""
+    fonts = [font for font in installed_fonts() if font.name.lower().startswith(("ms basic", "musescore_general"))]
+    if not fonts:
+        pytest.skip("MuseScore's SoundFont is not installed")
+    return fonts[0]
+
+
+def loudness_db(sound, window_s=0.05):
+    """Return the level of each successive window."""
+    frames = round(window_s * RATE)
+    return 10 * np.log10(
+        np.square(sound[: len(sound) // frames * frames], dtype=float).reshape(-1, 2 * frames).mean(1) + 1e-20
+    )

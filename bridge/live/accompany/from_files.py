@@ -17,12 +17,12 @@ from bridge.live.accompany.audio_setup import AudioSetup
 from bridge.midi.events import Event
 from bridge.render.outputs.audio import soundfont_in_use
 from synth.audio import RATE, Block, silence
-from synth.backends.soundfont.sequencer import PROGRAM
 from synth.effects.limiter import limited
 from synth.effects.vocoder import hop_at
 from synth.files.read import audio_info, read_blocks
 from synth.files.write import write_blocks
 from synth.live import LiveSynth
+from synth.midi import PROGRAM
 
 RING_OUT_S = 2.0  # the sound continues at least this long after a MIDI take's last message
 

@@ -119,11 +119,12 @@ def _track(performance: Performance, index: int) -> Track:
             contour = Contour(curve.time_s, curve.pitch, curve.intensity)
             contours |= dict.fromkeys(rows.searchsorted(curve.rows).tolist(), contour)
     end_s, velocity, pitch = notes.offset_s, notes.velocity, notes.pitch + notes.cents / 100
+    sustain: pedals.Spans = (np.zeros(0), np.zeros(0))
     for pedal in sorted(performance.pedals, key=lambda pedal: -pedal.controller):
         if pedal.part == instrument.part:
             spans = pedals.pressed(pedal.time_s, pedal.value)
             if pedal.controller == pedals.SUSTAIN:
-                end_s = pedals.sustained(end_s, spans)
+                end_s, sustain = pedals.sustained(end_s, spans), spans
             elif pedal.controller == pedals.SOSTENUTO:
                 end_s = pedals.held_by_sostenuto(notes.onset_s, end_s, spans)
             elif pedal.controller == pedals.SOFT:
@@ -141,6 +142,7 @@ def _track(performance: Performance, index: int) -> Track:
         contours=contours,
         depth=instrument.depth,
         sources=own_sources(instrument),
+        sustain=sustain,
     )
 
 

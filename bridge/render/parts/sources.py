@@ -1,8 +1,12 @@
 """Find the fonts and the room that the options and the instruments ask for."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from bridge.common.columns import Floats
 from bridge.common.errors import EspressivoError, synth_errors
 from bridge.perform.curves.instrument_profiles import is_theremin
 from bridge.perform.model import Performance
@@ -42,23 +46,35 @@ def sound_files(options: Options) -> list[Path]:
 
 
 def lacking_warnings(performance: Performance, font: Path | None) -> list[str]:
-    """Return a warning for each instrument that is heard from another source, because its own lacks it."""
-    notes, score, warnings = performance.notes, performance.score, []
+    """Return a warning for each instrument, sample or note that a source lacks."""
+    notes, score = performance.notes, performance.score
+    warnings: dict[str, str] = {}
     for index, instrument in enumerate(performance.instruments):
-        quarters, drums = notes.quarter[notes.instrument == index], instrument.family is Family.DRUMS
-        wanted = (*own_sources(instrument), font)
-        if not len(quarters) or is_theremin(instrument) or wanted[0] is None:
-            continue
-        with synth_errors():
-            used = sources.source_for(instrument.program, drums, wanted)
-        if used != wanted[0]:
-            bar = score.bars[int(score.bars_at(max(quarters[0], 0)))]
-            lacking = "drum kit" if drums else f"program {instrument.program + 1}"
-            warnings.append(
-                f"bar {bar.number}: {wanted[0].name} has no {lacking}, so {instrument.name or 'a part'} is played by "
-                + (used.name if used else "a built-in instrument")
-            )
-    return list(dict.fromkeys(warnings))
+        own = notes.take(np.flatnonzero(notes.instrument == index))
+        if len(own) and not is_theremin(instrument):
+            with synth_errors():
+                for row, lack in _lacks(instrument, np.round(own.pitch + own.cents / 100), font):
+                    bar = score.bars[int(score.bars_at(max(own.quarter[row], 0)))]
+                    warnings.setdefault(lack, f"bar {bar.number}: {lack}")
+    return list(warnings.values())
+
+
+def _lacks(instrument: Instrument, keys: Floats, font: Path | None) -> Iterator[tuple[int, str]]:
+    """Yield what the instrument's source lacks, with the first of its notes that this affects."""
+    wanted, drums = (*own_sources(instrument), font), instrument.family is Family.DRUMS
+    used, name = sources.source_for(instrument.program, drums, wanted), instrument.name or "a part"
+    if wanted[0] and used != wanted[0]:
+        lacking = "drum kit" if drums else f"program {instrument.program + 1}"
+        player = used.name if used else "a built-in instrument"
+        yield 0, f"{wanted[0].name} has no {lacking}, so {name} is played by {player}"
+    if not used:
+        return
+    if missing := sources.source_warning(used):
+        yield 0, missing
+    silent = np.flatnonzero(~np.isin(keys, list(sources.sounding_keys(used, instrument.program, drums))))
+    if len(silent):
+        count = "1 note of {} is" if len(silent) == 1 else f"{len(silent)} notes of {{}} are"
+        yield silent[0], f"{used.name} has no sound for MIDI key {keys[silent[0]]:.0f}; {count.format(name)} silent"
 
 
 def room_for(options: Options, performance: Performance | None = None) -> Room:

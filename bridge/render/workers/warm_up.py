@@ -18,7 +18,7 @@ def _warm_up() -> None:
         score = Path(folder, "warm.musicxml")
         score.write_text(f'<score-partwise>{parts}<part id="P">{bar * 8}</part></score-partwise>', "utf-8")
         run_job(Job(score, score.parent, score.stem, Options(audio=False)))
-    soundfont_in_use(Options())  # loads FluidSynth
+    soundfont_in_use(Options())  # reads the font's tables
     gc.freeze()  # the collector would otherwise copy every shared page into each worker
 
 

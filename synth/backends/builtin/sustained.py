@@ -65,6 +65,8 @@ class SustainedTimbre:
     vibrato: float = 0.0  # depth in semitones, for notes that have no contour
     steady: bool = False  # true for organs and electronic sounds: no drift in level, and all harmonics in phase
     gain: float = 0.7
+    # The power p of the intensity. With the added brightness it makes about General MIDI's square law.
+    exponent: float = 1.95
 
     def harmonics(self, first_hz: float, count: int) -> tuple[Floats, Floats]:
         """Return the amplitudes dull_h and extra_h of `count` harmonics of `first_hz`."""
@@ -166,7 +168,8 @@ class SustainedVoice:
         if timbre.breath:
             offset = (first + self._noise_offset) % NOISE_FRAMES
             sound += timbre.breath * _breath(self._rate)[offset : offset + len(sound)]
-        sound *= _per_frame(intensity**LOUDNESS_EXPONENT * self._envelope(time_s))
+        level = REFERENCE_INTENSITY**LOUDNESS_EXPONENT * (intensity / REFERENCE_INTENSITY) ** timbre.exponent
+        sound *= _per_frame(level * self._envelope(time_s))
         return sound[:frames]
 
     def _players_cycles(self, time_s: Floats) -> Floats:

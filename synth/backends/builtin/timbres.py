@@ -3,12 +3,15 @@
 from bisect import bisect_right
 from dataclasses import replace
 
+from synth.audio import LOUDNESS_EXPONENT
 from synth.backends.builtin import plucked
 from synth.backends.builtin.piano import Piano
 from synth.backends.builtin.struck import StruckTimbre
 from synth.backends.builtin.sustained import SustainedTimbre
 
-THEREMIN = SustainedTimbre(330, 2000, tilt=1.25, attack_s=0.045, release_s=0.16, steady=True, gain=0.9)
+THEREMIN = SustainedTimbre(
+    330, 2000, tilt=1.25, attack_s=0.045, release_s=0.16, steady=True, gain=0.9, exponent=LOUDNESS_EXPONENT
+)
 
 
 def _bowed(size: float) -> SustainedTimbre:
@@ -23,7 +26,7 @@ def _bowed(size: float) -> SustainedTimbre:
 def _brass(formant_hz: float, dull_hz: float, bright_hz: float) -> SustainedTimbre:
     formants = ((formant_hz, formant_hz / 2, 1.5),)
     return SustainedTimbre(
-        dull_hz, bright_hz, 0.45, 3.5, body_hz=formant_hz / 3, formants=formants, attack_s=0.04, gain=0.8
+        dull_hz, bright_hz, 0.45, 3.5, body_hz=formant_hz / 3, formants=formants, attack_s=0.04, gain=0.8, exponent=1.8
     )
 
 

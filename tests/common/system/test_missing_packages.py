@@ -15,14 +15,14 @@ from synth.errors import SynthError
 from synth.files.read import resampled
 from tests.support.notation import write_score
 
-PACKAGES = ("verovio", "soxr", "midirenderer")
+PACKAGES = ("verovio", "soxr", "pysfizz")
 
 
 @pytest.fixture(autouse=True)
 def without_packages(monkeypatch):
     for name in PACKAGES:
         monkeypatch.setitem(sys.modules, name, None)
-    monkeypatch.setattr(sources, "library", lambda: None)
+    monkeypatch.setattr(sources, "installed_fonts", list)
 
 
 def test_a_score_is_rendered_with_the_built_in_instruments(tmp_path):
@@ -30,14 +30,13 @@ def test_a_score_is_rendered_with_the_built_in_instruments(tmp_path):
     assert outcome.result is Result.RENDERED and outcome.files[-1].suffix == ".wav"
 
 
-def test_each_feature_says_what_it_lacks(tmp_path, monkeypatch):
+def test_each_feature_says_what_it_lacks(tmp_path):
     with pytest.raises(EspressivoError, match=r"song\.mxl: it can be played but not shown, as the package verovio"):
         engraver.page_json(tmp_path / "song.mxl", None, 2100, 1)
     with pytest.raises(SynthError, match="44100 to 48000 Hz needs the package soxr"):
         list(resampled([silence(10)], 44100, 48000))
-    monkeypatch.setattr(sources, "is_compressed", lambda _: False)
-    with pytest.raises(SynthError, match="needs FluidSynth on this computer"):
-        sources.check_source(tmp_path / "piano.sf2")
+    with pytest.raises(SynthError, match="needs the sfizz player: run 'pip install pysfizz'"):
+        sources.check_source(tmp_path / "piano.sfz")
 
 
 def test_doctor_names_them():

@@ -68,7 +68,7 @@ def test_the_sustain_pedal_is_heard(performance_of):
 @pytest.mark.parametrize("fluidsynth", [True, False])
 def test_a_named_sf2_plays_with_or_without_fluidsynth_beside_the_theremin(performance_of, monkeypatch, fluidsynth):
     if not fluidsynth:
-        monkeypatch.setattr(sources, "library", lambda: None)
+        monkeypatch.setenv("ESPRESSIVO_FLUIDSYNTH", "off")
     performance = performance_of(f"{tempo(240)} F#5:4 / C3:4", theremin=True)
     sound = between(np.concatenate(list(audio_blocks(performance, Options(soundfont=str(small_sf2()))))), 0, 0.9)
     assert [pitch_near(sound, key, 0.6) for key in (48, 78)] == pytest.approx([48, 78], abs=0.15)

@@ -1,0 +1,1 @@
+"""Play SFZ libraries through sfizz."""

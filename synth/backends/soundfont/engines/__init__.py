@@ -1,0 +1,1 @@
+"""Compute the sound of voices, with NumPy or with FluidSynth."""

@@ -1,0 +1,1 @@
+"""Read SoundFont files: their presets, settings and samples."""

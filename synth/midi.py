@@ -1,0 +1,8 @@
+"""The numbers of the MIDI messages and controllers that the synthesisers understand."""
+
+NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0
+MODULATION, BREATH, VOLUME, PAN, EXPRESSION = 1, 2, 7, 10, 11
+PARAMETER_HIGH, PARAMETER_LOW, PARAMETER_VALUE = 101, 100, 6
+ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
+BEND_CENTRE = 8192
+DRUM_CHANNEL = 9  # General MIDI's drum channel, counted from 0
