@@ -15,6 +15,7 @@ from bridge.common.errors import EspressivoError
 from bridge.daemon.player import DaemonPlayer
 from bridge.daemon.watch.catalogue import Catalogue
 from bridge.daemon.watch.render_queue import RenderQueue
+from bridge.daemon.watch.result_files import ResultFiles
 from bridge.daemon.watch.state import Listener, ScoreState, ScoreStates
 from bridge.daemon.watch.watcher import Watcher
 from bridge.interpret.model import Interpretation
@@ -60,8 +61,11 @@ class Daemon:
         self._watchers = [Watcher(folder, poll, on_file, on_folder) for folder in self.folders]
 
     def __enter__(self) -> Self:
+        self._results = ResultFiles()
         self.pool = Pool(self._processes, interactive=True)
-        self._renders = RenderQueue(self.pool, self._states, self._post, self.player.play_save if self._play else None)
+        self._renders = RenderQueue(
+            self.pool, self._states, self._results, self._post, self.player.play_save if self._play else None
+        )
         self._catalogue = Catalogue(self.folders, self._out, self.flags, self._renders, self._is_watched)
         for watcher in self._watchers:
             watcher.check()
@@ -78,6 +82,7 @@ class Daemon:
         self._thread.join()
         self.player.close()
         self.pool.close()
+        self._results.close()
         for watcher in self._watchers:
             watcher.close()
 

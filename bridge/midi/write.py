@@ -26,9 +26,11 @@ def encode_track(head: bytes, ticks: Ints, rows: Ints, end: int) -> bytes:
     """
     closing = [META, END_OF_TRACK, 0] + [NO_BYTE] * (rows.shape[1] - 3)
     waits = np.minimum(np.diff(np.append(ticks, end), prepend=0), LONGEST_WAIT_TICKS)
-    high = waits[:, None] >> np.array([21, 14, 7])
-    leading = np.where(high > 0, high & 0x7F | 0x80, NO_BYTE)
-    table = np.column_stack([leading, waits & 0x7F, np.vstack([rows, closing])])
+    table = np.empty((len(waits), 4 + rows.shape[1]), np.int16)
+    for column, bits in enumerate((21, 14, 7)):
+        high = waits >> bits
+        table[:, column] = np.where(high > 0, high & 0x7F | 0x80, NO_BYTE) if high.any() else NO_BYTE
+    table[:, 3], table[:-1, 4:], table[-1, 4:] = waits & 0x7F, rows, closing
     body = head + table[table != NO_BYTE].astype(np.uint8).tobytes()
     return b"MTrk" + struct.pack(">I", len(body)) + body
 

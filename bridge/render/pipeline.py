@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.common.files import write_atomically
+from bridge.common.system.collector import collector_paused
 from bridge.interpret.interpret import interpret
 from bridge.interpret.model import Interpretation
 from bridge.interpret.overrides.files import read_overrides, side_files
@@ -53,6 +54,7 @@ class Rendered:
     structure: str = ""  # the phrase tree, such as "(2-2-2)+((2-2)-(2-2))"
 
 
+@collector_paused()
 def prepare(path: Path, options: Options) -> Rendition:
     """Read, interpret and perform a score, writing nothing."""
     document, score = read_source(path)
@@ -103,6 +105,14 @@ def input_files(path: Path, options: Options) -> list[Path]:
     return [*side_files(path), *(Path(each) for each in named if each and Path(each).is_file())]
 
 
+@collector_paused()
+def _write_annotated(rendition: Rendition, output: Callable[[str], Path]) -> None:
+    document, interpretation, whole = rendition.document, rendition.interpretation, rendition.performance.whole
+    if isinstance(document, MuseScoreDocument):  # first, as the next step marks the document
+        write_atomically(output("annotated.mscz"), annotated_mscz(document, interpretation, whole))
+    write_atomically(output("annotated.musicxml"), annotated_score(document, interpretation, whole))
+
+
 def render(
     path: Path,
     out_folder: Path,
@@ -133,9 +143,7 @@ def render(
             write_atomically(output(f"{label}.expressive.mid"), tracks.part_file(part))
     del tracks  # a long score's messages take as much memory as its sound will
     write_atomically(output("notes.csv"), note_table(performance, interpretation))
-    if isinstance(document := rendition.document, MuseScoreDocument):  # first, as the next step marks the document
-        write_atomically(output("annotated.mscz"), annotated_mscz(document, interpretation, performance.whole))
-    write_atomically(output("annotated.musicxml"), annotated_score(document, interpretation, performance.whole))
+    _write_annotated(rendition, output)
     if options.plot:
         from bridge.render.outputs.plot import write_plot
 

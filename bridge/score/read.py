@@ -88,7 +88,8 @@ def _build_score(document: Document) -> Score:
     mark_sections(document.root, longest, written, repeat_marks)
     warnings.movement_starts = [i for i, marks in enumerate(repeat_marks) if marks.section and marks.section.movement]
     timeline = _checked_timeline(document.path, written, repeat_marks, ticks_per_quarter, warnings)
-    notes, ornaments, effects = unfold_notes(written, timeline, warnings)
+    ids = [document.note_ids.get(note, "") for note in document.notes]
+    notes, ornaments, effects = unfold_notes(written, timeline, warnings, ids)
     tempos, tempo_changes = tempo.tempos_and_changes(timeline, notes, warnings)
     chords = spans.chords(timeline)
     slashes = unfold_slashes(timeline, instruments, chords, warnings)

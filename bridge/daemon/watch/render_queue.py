@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from bridge.common.errors import EspressivoError
+from bridge.common.reuse import reusing
+from bridge.daemon.watch.result_files import ResultFiles
 from bridge.daemon.watch.state import ScoreStates, State
 from bridge.perform.model import Performance
 from bridge.render.library.jobs import Job, Outcome, Result, failure, run_job
 from bridge.render.library.temp_files import remove_temp_files
+from bridge.render.pipeline import Rendition
 from bridge.render.settings.options import Options
 from bridge.render.workers.pool import Pool
 
@@ -32,9 +35,18 @@ class _Run:
     retry_at_s: float = float("inf")
 
 
-def render_and_report(job: Job, wants_performance: bool, report: Callable[[Any], None]) -> Outcome:
+def render_and_report(
+    job: Job, wants_performance: bool, result_file: Path | None, report: Callable[[Any], None]
+) -> Outcome:
     """Run a job in a worker. Once the MIDI file is written, report the performance and the first changed bar."""
-    return run_job(job, lambda rendition, bar: report((rendition.performance if wants_performance else None, bar)))
+    with reusing(result_file) as results:
+
+        def on_midi(rendition: Rendition, bar: int) -> None:
+            report((rendition.performance if wants_performance else None, bar))
+            if results:
+                results.store()
+
+        return run_job(job, on_midi)
 
 
 class RenderQueue:
@@ -43,8 +55,11 @@ class RenderQueue:
     `post` must queue a call for that thread. The pool's callbacks arrive through it.
     """
 
-    def __init__(self, pool: Pool, states: ScoreStates, post: Callable[..., None], on_save: OnSave | None) -> None:
+    def __init__(
+        self, pool: Pool, states: ScoreStates, results: ResultFiles, post: Callable[..., None], on_save: OnSave | None
+    ) -> None:
         self._pool, self._states, self._post, self._on_save = pool, states, post, on_save
+        self._results = results
         self._runs: dict[Path, _Run] = {}
         self._last_saved: _Run | None = None
         self._last_error: str | None = None
@@ -60,6 +75,7 @@ class RenderQueue:
             render_and_report,
             job,
             saved and self._on_save is not None,
+            self._results.file_for(job.score, may_replace=urgent),
             urgent=urgent,
             on_start=partial(self._post, self._started, run),
             on_report=partial(self._post, self._midi_written, run),

@@ -156,7 +156,7 @@ def _sample_points(line: PitchLine, quick: Bools) -> tuple[Ints, Floats]:
     dip_s = _dip_s(line)
     corners = (line.bend_from_s, line.glide_from_s, dip_s, line.length_s - dip_s)
     note, age_s = np.concatenate([note, np.tile(each, len(corners))]), np.concatenate([age_s, *corners])
-    order = np.lexsort((age_s, note))
+    order = np.argsort(note + 1j * age_s, kind="stable")  # by note, then age; quicker than lexsort on sorted runs
     note, age_s = note[order], age_s[order]
     distinct = np.append(True, (np.diff(note) > 0) | (np.diff(age_s) > 1e-5))
     return note[distinct], age_s[distinct]

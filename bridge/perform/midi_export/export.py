@@ -54,9 +54,11 @@ class MidiTracks:
         return self._file([part], with_ports=False)
 
     def _file(self, parts: Iterable[int], with_ports: bool) -> bytes:
-        tracks = [self._conductor]
+        tracks, by_part = [self._conductor], np.argsort(self._messages.part, kind="stable")
+        sorted_parts = self._messages.part[by_part]
         for part in parts:
-            own, head = self._messages.take(self._messages.part == part), _track_name_event(self._names[part])
+            rows = by_part[slice(*sorted_parts.searchsorted(np.array([part, part + 1], sorted_parts.dtype)))]
+            own, head = self._messages.take(rows), _track_name_event(self._names[part])
             if len(own) and with_ports:
                 head += bytes([0, META, PORT, 1, min(own.port[0], MAX_PORT)])
             tracks.append(encode_track(head, own.time, np.column_stack([own.status, own.first, own.second]), self._end))

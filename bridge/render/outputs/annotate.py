@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy
+from functools import cache
 
 from lxml import etree
 
@@ -73,7 +74,7 @@ def _bars_with_tempos(document: Document) -> set[int]:
 def _write_tempos(document: Document, tempos: Mapping[int, float]) -> None:
     template = blank_tempo(1, marks.GENERATED_TEMPO_TEXT)
     for source, rate in tempos.items():
-        direction = deepcopy(template)
+        direction = copy(template)  # lxml copies the children too
         direction[-1].set("tempo", f"{rate:.2f}")
         insert_before(chord_start(document.notes[source]), direction)
 
@@ -84,7 +85,13 @@ def _write_staff_text(note: Element, words: Element) -> None:
 
 
 def _write_labels(document: Document, labels: Mapping[int, LabelMark]) -> None:
-    verses, template = _free_verses(document), element("lyric", element("text", ""))
+    verses = _free_verses(document)
+    followers = _AFTER_LYRIC if next(document.root.iter(*_AFTER_LYRIC), None) is not None else ()
+
+    @cache
+    def lyric(verse: str, colour: str, text: str) -> Element:
+        return element("lyric", element("text", text), number=verse, color=colour)
+
     for source, label in labels.items():
         note = document.notes[source]
         if label.form is LabelForm.FINGERING:
@@ -93,11 +100,8 @@ def _write_labels(document: Document, labels: Mapping[int, LabelMark]) -> None:
         elif label.form is LabelForm.STAFF_TEXT:
             _write_staff_text(note, element("words", label.text, color=label.colour))
         else:
-            lyric = deepcopy(template)
-            lyric.set("number", verses.get(note.getparent(), "1"))
-            lyric.set("color", label.colour)
-            lyric[0].text = label.text
-            insert_child(note, lyric, _AFTER_LYRIC)
+            verse = verses.get(note.getparent(), "1") if verses else "1"
+            insert_child(note, copy(lyric(verse, label.colour, label.text)), followers)
 
 
 def _free_verses(document: Document) -> dict[Element | None, str]:

@@ -2,8 +2,9 @@
 
 from bisect import bisect
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy
 from fractions import Fraction
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -69,8 +70,13 @@ def _blank(tag: str, *properties: Element | None) -> Element:
     return element(tag, *properties, element("autoplace", 0), element("text", marks.GENERATED_TEMPO_TEXT))
 
 
+_TEMPO = _blank("Tempo", element("tempo"))
+
+
 def _tempo(quarters_per_minute: float) -> Element:
-    return _blank("Tempo", element("tempo", round(quarters_per_minute / 60, 5)))
+    mark = copy(_TEMPO)  # lxml copies the children too
+    mark[0].text = f"{round(quarters_per_minute / 60, 5):.10g}"
+    return mark
 
 
 def _dynamic(level: str, by_voice: bool) -> Element:
@@ -130,25 +136,29 @@ def _write_velocities(velocities: Mapping[Element, int], is_4: bool) -> None:
     """Set each note's velocity. Notes with the user's own velocity or colour are skipped, as it would be lost."""
     kind = () if is_4 else (element("veloType", "user"),)
     added = [
-        element("added", colour_element(marks.velocity_colour(value)), element("velocity", value), *map(deepcopy, kind))
+        element("added", colour_element(marks.velocity_colour(value)), element("velocity", value), *map(copy, kind))
         for value in range(128)
     ]
     for note, value in velocities.items():
         if next(note.iterchildren("velocity", "veloType", "color"), None) is None:
-            note.extend(deepcopy(added[value]))
+            note.extend(copy(added[value]))
 
 
 def _write_labels(labels: Mapping[Element, LabelMark]) -> None:
     verses: dict[Element, int] = {}  # the first verse below the user's own, for each staff
+
+    @cache
+    def lyric(verse: int, colour: str, text: str) -> Element:
+        return element("Lyrics", element("no", verse), colour_element(colour), element("text", text))
+
     for note, label in labels.items():
-        chord, text = next(note.iterancestors()), element("text", label.text)
+        chord = next(note.iterancestors())
         if label.form is LabelForm.FINGERING:
-            insert_child(note, element("Fingering", text), ("pitch",))
+            insert_child(note, element("Fingering", element("text", label.text)), ("pitch",))
         elif label.form is LabelForm.STAFF_TEXT:
-            insert_before(chord, element("StaffText", colour_element(label.colour), text))
+            insert_before(chord, element("StaffText", colour_element(label.colour), element("text", label.text)))
         else:
             if (staff := next(chord.iterancestors("Staff"))) not in verses:
                 used = [whole_number(each.findtext("no"), 0) for each in staff.iter("Lyrics")]
                 verses[staff] = max(used, default=-1) + 1
-            lyric = element("Lyrics", element("no", verses[staff]), colour_element(label.colour), text)
-            insert_child(chord, lyric, ("Note",))
+            insert_child(chord, copy(lyric(verses[staff], label.colour, label.text)), ("Note",))

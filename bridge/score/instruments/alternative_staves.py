@@ -9,7 +9,7 @@ from bridge.score.unfold.written_bars import SignKind, WrittenBar, WrittenNote
 _SILENT_KINDS = ("ossia", "cue")
 _STAFF_SIGNS = (SignKind.DYNAMIC, SignKind.SFORZANDO, SignKind.WEDGE, SignKind.GRADUAL_DYNAMIC)
 # What a note does not take over from its copy in the tablature.
-_OWN_FIELDS = {"id", "source", "staff", "voice", "marks", "slurs", "muted", "tie_start", "tie_stop"}
+_OWN_FIELDS = {"source", "staff", "voice", "marks", "slurs", "muted", "tie_start", "tie_stop"}
 
 
 def drop_silent_staves(bar: WrittenBar, staves: NoteSignReader, whole_part: bool, warn: Callable[[str], None]) -> None:

@@ -76,6 +76,7 @@ class InstrumentChange(NamedTuple):
     drum_key: int | None = None
 
 
+@lru_cache(maxsize=1024)
 def techniques_of(sound: str) -> tuple[Technique, ...]:
     """Return the techniques that an instrument has, with the one that changes its sound most first."""
     return next((techniques for kinds, techniques in _TECHNIQUES_OF if is_kind(sound, *kinds)), ())

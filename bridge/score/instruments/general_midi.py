@@ -1,6 +1,6 @@
 """General MIDI's programs and drum keys, and the nearest of them for each of MusicXML's standard sounds."""
 
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -93,6 +93,7 @@ def sound_of(program: int) -> str:
     return _SOUND_OF_PROGRAM.get(program) or next(listed)
 
 
+@lru_cache(maxsize=4096)
 def is_kind(sound: str, *kinds: str) -> bool:
     """Return whether a sound id is one of `kinds` or a variety of one, as "pluck.guitar.electric" is of "pluck"."""
     return any(sound == kind or sound.startswith(kind + ".") for kind in kinds)

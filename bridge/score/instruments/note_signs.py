@@ -35,7 +35,7 @@ class StaffSettings:
     doubling: int = 0  # the semitones to the octave that <double> adds
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class NoteSigns:
     staff: StaffSettings = StaffSettings()
     ids: tuple[str, ...] = ()  # of its instruments
@@ -76,7 +76,7 @@ class NoteSignReader:
         return found
 
     def _signs(self, note: Element) -> NoteSigns:
-        staff = self.staff(whole_number(note.findtext("staff"), 1))
+        staff = self.staff(next((whole_number(each.text, 1) for each in note.iterchildren("staff")), 1))
         ids, unpitched, head = [], False, ""
         technical: dict[str, str] = {}
         switches: list[Switch] = []

@@ -99,18 +99,30 @@ class PartSounds:
         self._techniques.start_bar(self._measure)
         played: _Played = {}
         added = []
+        alike: tuple[WrittenNote, NoteSigns] | None = None  # the last note, if a like one is sure to be played alike
         for note in sorted(bar.notes, key=lambda note: note.tick):
             while pending and pending[-1].tick <= note.tick:
                 self._follow(pending.pop())
+                alike = None
             own = signs.get(note.source) or NoteSigns(self._staves.staff(note.staff))
+            if (
+                alike
+                and own == alike[1]
+                and note.technique is alike[0].technique
+                and not (note.slurs and self._techniques.active)
+            ):
+                note.instrument, played[note.source] = alike[0].instrument, played[alike[0].source]
+                continue
             ids = [each for each in own.ids if each in self._sounds]
             if ids and ids[0] != self._id:
                 self._take_up(ids[0])
             sound = self._named or self._sounds[self._id]
             others = [(each, replace(note)) for each in ids[1:]]
             techniques = self._techniques.of_note(note, own, sound)
+            alike = None
             if self._place(note, own, sound, ids[0] if ids else "", techniques):
                 played[note.source] = (sound, techniques)
+                alike = None if others or self._named else (note, own)
             for each, other in others:
                 self._place(other, own, self._sounds[each], each, techniques)
                 added += [other] if (other.instrument, other.pitch) != (note.instrument, note.pitch) else []

@@ -36,8 +36,8 @@ def insert_child(parent: Element, new: Element, before: tuple[str, ...] = ()) ->
     if before and (later := next(parent.iterchildren(*before), None)) is not None:
         insert_before(later, new)
     else:
-        if len(parent):
-            new.tail, parent[-1].tail = parent[-1].tail, parent.text
+        if (last := next(reversed(parent), None)) is not None:
+            new.tail, last.tail = last.tail, parent.text
         parent.append(new)
 
 

@@ -45,8 +45,13 @@ class NoteReader:
     def __init__(self, attributes: Attributes, ticks: int, cues_sound: bool, warn: Callable[[str], None]) -> None:
         self.attributes, self.ticks, self.cues_sound, self.warn = attributes, ticks, cues_sound, warn
         self.accidentals: dict[tuple[int, str, int], float] = {}  # in force in this bar, by staff, step and octave
-        self._voices: dict[str, int] = {}
+        self._named_voices: dict[str, int] = {}  # numbers for the voices that the file names with words
         self._quarter_tones: dict[tuple[int, str, int], float] = {}  # those that only an <accidental> has given
+
+    @property
+    def has_carried_state(self) -> bool:
+        """Whether earlier bars bear on how the next is read, other than through `attributes`."""
+        return bool(self._named_voices or self._quarter_tones)
 
     def duration(self, text: str | None) -> int:
         """Convert the text of a <duration> from divisions to ticks."""
@@ -80,9 +85,8 @@ class NoteReader:
         return ParsedNote(note, stated_ticks, "chord" in children, fills_bar, meanings)
 
     def _voice_number(self, name: str) -> int:
-        if name not in self._voices:
-            self._voices[name] = whole_number(name, 100 + len(self._voices))
-        return self._voices[name]
+        value = number(name)
+        return self._named_voices.setdefault(name, 100 + len(self._named_voices)) if value is None else round(value)
 
     def _read_length(self, element: Element, children: dict[Any, Element], note: WrittenNote, value: float) -> int:
         """Set the note's exact length, undoing rounding in a tuplet. Return the ticks that the file states."""

@@ -3,8 +3,11 @@
 import re
 from dataclasses import replace
 
+from lxml import etree
+
 from bridge.common.errors import EspressivoError
 from bridge.common.limits import MAX_QUARTERS
+from bridge.common.reuse import EarlierResults, earlier_results
 from bridge.score.instruments.part_sounds import PartSounds
 from bridge.score.model import Mark, OrnamentKind
 from bridge.score.musicxml.attributes import Attributes
@@ -14,6 +17,7 @@ from bridge.score.musicxml.document import Document, Element
 from bridge.score.musicxml.notations import FERMATA_STRETCH
 from bridge.score.musicxml.note_reader import NoteReader, ParsedNote
 from bridge.score.musicxml.values import BadValueError, number, whole_number
+from bridge.score.unfold.stored_bars import restore_bar, stored_bar
 from bridge.score.unfold.written_bars import RepeatMarks, Sign, SignKind, Warnings, WrittenBar, WrittenNote
 from bridge.score.vocabulary import Meaning
 
@@ -23,6 +27,7 @@ _CHORD_MARKS = int(
 )
 _GRACE, _AFTER_GRACE, _HIDDEN = int(Mark.GRACE), int(Mark.AFTER_GRACE), int(Mark.HIDDEN)
 _TREMOLOS = (OrnamentKind.TREMOLO, OrnamentKind.TREMOLO_FIRST, OrnamentKind.TREMOLO_SECOND)
+_NO_REPEAT_MARKS = RepeatMarks()
 
 
 def cue_notes_sound(root: Element) -> bool:
@@ -55,6 +60,9 @@ class PartReader:
         )
         self.attributes = Attributes()
         self.bars: list[WrittenBar] = []
+        self._earlier = earlier_results()
+        self._state: bytes | None = None  # all that a plain bar's notes and signs depend on, besides its own XML
+        self._bar_warnings: list[str] = []
         self._notes = NoteReader(self.attributes, ticks, cue_notes_sound(document.root), self._warn)
 
     def read(self, elements: list[Element]) -> list[WrittenBar]:
@@ -71,11 +79,44 @@ class PartReader:
         return self.bars
 
     def _warn(self, cause: str) -> None:
+        self._bar_warnings.append(cause)
         self.warnings.add(len(self.bars) - 1, cause)
 
     def _read_bar(self, element: Element) -> None:
         repeat_marks = self.repeat_marks[len(self.bars)]
         self.bars.append(bar := WrittenBar())
+        if self._earlier and self._is_plain(repeat_marks):
+            self._reuse_or_read(self._earlier, bar, element, repeat_marks)
+        else:
+            self._read_content(element, repeat_marks)
+        self._finish(bar, element)
+
+    def _is_plain(self, repeat_marks: RepeatMarks) -> bool:
+        """Return whether the reader is in a state that `_state` describes in full."""
+        return not (self._notes.has_carried_state or self.attributes.slashes) and repeat_marks == _NO_REPEAT_MARKS
+
+    def _reuse_or_read(
+        self, earlier: EarlierResults, bar: WrittenBar, element: Element, repeat_marks: RepeatMarks
+    ) -> None:
+        """Fill the bar from an earlier reading of the same XML in the same state, or else read it."""
+        state = self._state = (
+            self._state or ascii((self.attributes, self.ticks, self._notes.cues_sound, self.sounds.part)).encode()
+        )
+        # Without the opening tag, whose number and width change when other bars are edited.
+        key = earlier.key(state, etree.tostring(element, encoding="utf-8", with_tail=False).partition(b">")[2])
+        first = next(element.iter("note"), None)
+        first_source = 0 if first is None else self.document.note_numbers[first]
+        if stored := earlier.find(key):
+            restore_bar(bar, stored, first_source)
+            for cause in stored.warnings:
+                self._warn(cause)
+            return
+        self._read_content(element, repeat_marks)
+        if self._state is state and self._is_plain(repeat_marks):
+            earlier.keep(key, stored_bar(bar, first_source, self._bar_warnings))
+
+    def _read_content(self, element: Element, repeat_marks: RepeatMarks) -> None:
+        self._bar_warnings = []
         self._notes.accidentals.clear()
         # Track the position both exactly and as the file states it, because each <backup> uses the file's rounded
         # durations. `_exact_ticks` maps stated positions to exact ones.
@@ -97,12 +138,12 @@ class PartReader:
                 self._add_signs([(SignKind.CHORD, read_chord(child, round(self.attributes.transposition(1))))], child)
             elif tag == "attributes":
                 self.attributes.update(child)
+                self._state = None
             elif tag == "barline":
                 read_barline(child, repeat_marks)
                 if child.find("fermata") is not None:
                     self._add_signs([(SignKind.FERMATA, (0, FERMATA_STRETCH))], child)
         self._close_graces(_AFTER_GRACE)
-        self._finish(bar, element)
 
     def _move(self, stated_ticks: int) -> None:
         """Move the current position for a <forward> (positive) or a <backup> (negative)."""
@@ -152,7 +193,7 @@ class PartReader:
         if not note.ticks and not note.marks & _GRACE:
             self._warn("a note has no duration and is not played")
             return
-        note.id, note.source = self.document.note_ids[element], self.document.note_numbers[element]
+        note.source = self.document.note_numbers[element]
         bar.notes.append(note)
 
     def _advance(self, parsed: ParsedNote) -> None:

@@ -2,7 +2,10 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter, itemgetter
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,11 +13,14 @@ from bridge.score.model import Mark, NoteEffects, Notes, Ornament, OrnamentKind
 from bridge.score.unfold.timeline import Timeline
 from bridge.score.unfold.written_bars import SignKind, Warnings, WrittenBar, WrittenNote
 
+Value = TypeVar("Value")
 LONGEST_SLUR_BARS = 32  # a longer slur is ignored, because its real end must be missing
 ARTICULATION_WORD_BARS = 4  # how long "staccato" or "legato" in words is taken to last
 _MARKS_FROM_END_OF_TIE = int(Mark.FERMATA | Mark.BREATH | Mark.SLUR_END | Mark.PUNCTUATION | Mark.FALL | Mark.DOIT)
 _ARTICULATION_MARKS = int(Mark.STACCATO | Mark.STACCATISSIMO | Mark.TENUTO | Mark.SLURRED | Mark.SLUR_END)
 _GLISSANDO_KINDS = (OrnamentKind.GLISSANDO, OrnamentKind.SLIDE)
+_TICK = attrgetter("tick")
+_SLUR_MARKS = tuple(map(int, (Mark.SLUR_START, Mark.SLURRED, Mark.SLUR_END)))
 
 
 @dataclass(slots=True)
@@ -28,14 +34,17 @@ class _PlayedNote:
     end: int
     marks: int
     ornament: Ornament | None
-    first_of_tie: WrittenNote  # supplies the id and the source index
+    first_of_tie: WrittenNote  # supplies the source index, and so the id
     effects: NoteEffects | None = None
 
 
 def unfold_notes(
-    parts: list[list[WrittenBar]], timeline: Timeline, warnings: Warnings
+    parts: list[list[WrittenBar]], timeline: Timeline, warnings: Warnings, ids: Sequence[str]
 ) -> tuple[Notes, dict[int, Ornament], dict[int, NoteEffects]]:
-    """Return the table of notes in played order, and the ornaments and effects by row of that table."""
+    """Return the table of notes in played order, and the ornaments and effects by row of that table.
+
+    `ids` has the id of each note by its `source`.
+    """
     played: list[_PlayedNote] = []
     for part, bars in enumerate(parts):
         notes = _played_notes(part, bars, timeline)
@@ -43,10 +52,16 @@ def unfold_notes(
         _apply_signs(notes, part, timeline)
         _set_glissando_targets(notes, timeline, warnings)
         played += _join_ties(notes, timeline)
-    played.sort(key=lambda note: (note.tick, -note.written.grace, note.part, note.written.pitch))
-    ornaments = {row: note.ornament for row, note in enumerate(played) if note.ornament and not note.written.grace}
-    effects = {row: note.effects for row, note in enumerate(played) if note.effects}
-    return _note_table(played, list(ornaments), timeline.ticks_per_quarter), ornaments, effects
+    ornaments = {index: each.ornament for index, each in enumerate(played) if each.ornament and not each.written.grace}
+    effects = {index: each.effects for index, each in enumerate(played) if each.effects}
+    table = _note_table(played, list(ornaments), timeline.ticks_per_quarter, ids)
+    order = np.lexsort((table.pitch, table.part, -table.grace, table.tick))
+    rows = np.argsort(order).tolist()
+
+    def by_row(values: dict[int, Value]) -> dict[int, Value]:
+        return {rows[index]: values[index] for index in sorted(values, key=rows.__getitem__)}
+
+    return table.take(order), by_row(ornaments), by_row(effects)
 
 
 def _played_notes(part: int, bars: list[WrittenBar], timeline: Timeline) -> list[_PlayedNote]:
@@ -70,15 +85,15 @@ def _played_notes(part: int, bars: list[WrittenBar], timeline: Timeline) -> list
 
 def _between(notes: list[_PlayedNote], start: int, end: int) -> list[_PlayedNote]:
     """Return the notes that start from tick `start` up to, but not including, tick `end`."""
-    first = bisect_left(notes, start, key=lambda note: note.tick)
-    return notes[first : bisect_left(notes, end, first, key=lambda note: note.tick)]
+    first = bisect_left(notes, start, key=_TICK)
+    return notes[first : bisect_left(notes, end, first, key=_TICK)]
 
 
 def _mark_slurs(notes: list[_PlayedNote], timeline: Timeline) -> None:
     """Pair the start of each slur with its end, and mark the notes under it."""
     opened: dict[str, list[_PlayedNote]] = defaultdict(list)
-    for note in notes:
-        for number, starts in sorted(note.written.slurs, key=lambda slur: slur[1]):
+    for note in [note for note in notes if note.written.slurs]:
+        for number, starts in sorted(note.written.slurs, key=itemgetter(1)):
             # Exporters reuse a slur number in another voice, since the two slurs do not overlap in file order.
             candidates = opened[number]
             if starts:
@@ -91,7 +106,7 @@ def _mark_slurs(notes: list[_PlayedNote], timeline: Timeline) -> None:
 
 
 def _mark_slur(notes: list[_PlayedNote], first: _PlayedNote, last: _PlayedNote) -> None:
-    start, slurred, end = int(Mark.SLUR_START), int(Mark.SLURRED), int(Mark.SLUR_END)
+    start, slurred, end = _SLUR_MARKS
     if first.written.grace and first.tick == last.tick:
         first.marks |= slurred  # the slur only joins a grace note to its main note
         return
@@ -148,6 +163,9 @@ def _join_ties(notes: list[_PlayedNote], timeline: Timeline) -> list[_PlayedNote
     for note in notes:
         written = note.written
         key = (written.pitch, written.cents)
+        if not (written.tie_start or opened.get(key)):
+            kept.append(note)
+            continue
         head = _pop_open_tie(opened[key], note, timeline) if opened.get(key) else None
         if head is None:
             kept.append(head := note)
@@ -164,7 +182,7 @@ def _join_ties(notes: list[_PlayedNote], timeline: Timeline) -> list[_PlayedNote
             head.marks |= int(Mark.TIED) | (note.marks & (_MARKS_FROM_END_OF_TIE | int(Mark.SLURRED)))
         if written.tie_start:
             opened.setdefault(key, []).append(head)
-    return [note for note in kept if id(note) not in merged_graces]
+    return [note for note in kept if id(note) not in merged_graces] if merged_graces else kept
 
 
 def _joined_effects(first: NoteEffects | None, tied: NoteEffects, quarters: float) -> NoteEffects:
@@ -207,7 +225,7 @@ def _pop_open_tie(candidates: list[_PlayedNote], note: _PlayedNote, timeline: Ti
     return None if struck and not head.ornament and not head.written.grace else head
 
 
-def _note_table(notes: list[_PlayedNote], ornamented: list[int], ticks_per_quarter: int) -> Notes:
+def _note_table(notes: list[_PlayedNote], ornamented: list[int], ticks_per_quarter: int, ids: Sequence[str]) -> Notes:
     int_columns = np.array(
         [
             (
@@ -232,7 +250,7 @@ def _note_table(notes: list[_PlayedNote], ornamented: list[int], ticks_per_quart
     source, part, staff, voice, instrument, bar, tick, end, pitch, grace, velocity, marks = int_columns.T.copy()
     marks[ornamented] |= int(Mark.ORNAMENT)
     return Notes(
-        id=np.array([note.first_of_tie.id for note in notes], dtype=object),
+        id=np.array(ids, dtype=object)[source],
         source=source,
         part=part,
         staff=staff,

@@ -26,6 +26,8 @@ def limit_notes_to_passes(
     for visit in visits:
         visits_to[visit.measure].append(visit)
     for bars in parts:
+        if not any(sign.kind is SignKind.PLAYING_PASSES for bar in bars for sign in bar.signs):
+            continue
         passes: Passes | None = None
         staff, line = 0, ""
         for measure, bar in enumerate(bars):

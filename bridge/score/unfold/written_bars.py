@@ -34,7 +34,6 @@ class Passes(NamedTuple):
 class WrittenNote:
     """A note or rest in a written bar. Fields that `Notes` also has mean the same here, except for `tick`."""
 
-    id: str = ""
     source: int = 0
     tick: int = 0  # from the start of its bar
     ticks: int = 0  # its length
@@ -211,6 +210,10 @@ class Warnings:
 
     def add(self, measure: int, cause: str) -> None:
         self._measures.setdefault(cause, set()).add(measure)
+
+    def added(self) -> tuple[tuple[int, str], ...]:
+        """Return the arguments with which `add` would give another collection these warnings."""
+        return tuple((measure, cause) for cause, measures in self._measures.items() for measure in sorted(measures))
 
     def _name(self, measure: int) -> str:
         if len(self.movement_starts) < 2:

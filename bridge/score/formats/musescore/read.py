@@ -1,6 +1,8 @@
 """Read an .mscz or .mscx file as a MusicXML document."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from bridge.score.annotations.musescore import check_version
@@ -14,9 +16,15 @@ class MuseScoreDocument(Document):
     """MusicXML that was translated from a MuseScore file, with the way back into that file."""
 
     file: MuseScoreFile
-    # For each of `notes`, its <Note> in `file.root`, whose parent is the <Chord>; or its <Rest>. The notes of a bar
-    # with a % sign have the sources of the bar that it repeats.
-    sources: list[Element]
+    find_sources: Callable[[], list[Element]]
+
+    @cached_property
+    def sources(self) -> list[Element]:
+        """For each of `notes`, its <Note> in `file.root`, whose parent is the <Chord>; or its <Rest>.
+
+        The notes of a bar with a % sign have the sources of the bar that it repeats.
+        """
+        return self.find_sources()
 
 
 def read_musescore(path: Path) -> Document:
@@ -28,4 +36,4 @@ def read_musescore(path: Path) -> Document:
         return parse_document(export_musicxml(path, file.version[0]), path)
     check_version(file.root, path)
     musicxml, sources, warnings = translate(file)
-    return MuseScoreDocument(path, parse_xml(musicxml, path), warnings, file=file, sources=sources)
+    return MuseScoreDocument(path, parse_xml(musicxml, path), warnings, file=file, find_sources=sources)

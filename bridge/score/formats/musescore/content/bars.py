@@ -5,6 +5,8 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from lxml import etree
+
 from bridge.common.limits import MAX_PLAYED_BARS
 from bridge.score.formats.musescore.content.values import Fields, fields_of, fraction, integer_in, is_off, unstyled
 from bridge.score.musicxml.attributes import MAX_BEATS
@@ -54,6 +56,22 @@ class SharedBars:
             elif child.tag in _FRAMES:
                 title = title or _heading(child)
                 self._add_breaks(child)
+
+    def signature(self) -> bytes:
+        """Return all that the translation of a part uses of these bars."""
+        bars = [
+            (
+                (bar.start, bar.end, bar.time, bar.beam_groups, bar.number, bar.counted),
+                [
+                    etree.tostring(each)
+                    for fields in (bar.time_signature or {}, *bar.breaks)
+                    for each in fields.values()
+                ],
+                (bar.time_signature is None, len(bar.breaks)),
+            )
+            for bar in self.bars
+        ]
+        return ascii((self.whole, bars)).encode()
 
     def ticks(self, text: str | None) -> int:
         """Convert a fraction of a whole note, such as "3/8", to ticks."""

@@ -75,16 +75,22 @@ class StaffMusic:
         self.measures: list[Element] = []
         self.repeated_bars: dict[int, int] = {}  # for each bar with a % sign, how many bars it looks back
 
-    def read(self, staff: Element) -> None:
+    def read(self, staff: Element, only_bars_with: tuple[str, ...] | None = None) -> None:
+        """Read every bar, or leave empty those that hold no element with one of these tags."""
         self.sung = next(staff.iter("syllabic"), None) is not None  # labels are lyrics too, but have no hyphens
         stretch = (1, 1)  # from a time signature of this staff alone
+        with_signature = _bars_with(staff, ("TimeSig",))
+        wanted = only_bars_with and _bars_with(staff, only_bars_with)
         for measure in filter(is_own_bar, staff.iterchildren("Measure")):
             if len(self.measures) == len(self.grid.bars):
                 raise BadValueError("this staff has more bars than the top staff")
-            if (signature := opening_time_signature(measure)) is not None:
+            if measure in with_signature and (signature := opening_time_signature(measure)) is not None:
                 stretch = stretch_of(signature)
-            voices = zip(range(VOICES), measure.iterchildren("voice"), strict=False)
-            self.voices.append([self._read_voice(voice, number, stretch) for number, voice in voices])
+            if wanted is None or measure in wanted:
+                voices = zip(range(VOICES), measure.iterchildren("voice"), strict=False)
+                self.voices.append([self._read_voice(voice, number, stretch) for number, voice in voices])
+            else:
+                self.voices.append([])
             self.measures.append(measure)
         self.voices += [[] for _ in self.grid.bars[len(self.voices) :]]
         self.placed.sort(key=lambda each: each.tick)
@@ -201,6 +207,10 @@ class StaffMusic:
         first = len(self.measures) - (place == "2")
         if bars in (1, 2, 4):
             self.repeated_bars |= dict.fromkeys(range(first, first + bars), bars)
+
+
+def _bars_with(staff: Element, tags: tuple[str, ...]) -> set[Element]:
+    return {measure for each in staff.iter(*tags) for measure in each.iterancestors("Measure")}
 
 
 def _open_tuplet(fields: Fields, ratios: list[tuple[int, int]]) -> Notation:

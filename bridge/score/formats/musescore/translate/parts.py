@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 from bridge.score.formats.musescore.content.bars import SharedBars
@@ -19,6 +20,8 @@ from bridge.score.musicxml.document import Element
 from bridge.score.unfold.written_bars import Warnings
 
 _BREAKS = {"line": "system", "section": "system", "page": "page"}
+_STYLE_SETTINGS = ("concertPitch", "swingUnit", "swingRatio", "harmonyPlay")  # all that this module reads
+IDS_PER_PART = 10**7
 
 
 @dataclass
@@ -31,29 +34,39 @@ class ScoreContext:
     style: dict[str, str]
     version: tuple[int, int]
     old_mordents: bool
-    warnings: Warnings
-    sources: list[Element] = field(default_factory=list)
-    ids: "count[int]" = field(default_factory=count)
+
+    @cached_property
+    def signature(self) -> bytes:
+        """All of this as bytes, to tell whether an earlier translation of a part still holds."""
+        settings = [self.style.get(name) for name in _STYLE_SETTINGS]
+        own = ascii((self.divisions, settings, self.version, self.old_mordents)).encode()
+        return own + self.grid.signature() + self.repeats.signature()
 
 
 class PartWriter:
-    """Writes the part with this `index`. `staves` pairs each <Staff> in the <Part> with its music."""
+    """Writes the part with this `index`. `staves` pairs each <Staff> in the <Part> with its music.
+
+    `sources` collects the <Note> or <Rest> of each <note>.
+    """
 
     def __init__(
         self, part: Element, index: int, staves: list[tuple[Element, StaffMusic]], score: ScoreContext
     ) -> None:
         self.id, self._top, self._score, self._grid = f"P{index + 1}", index == 0, score, score.grid
+        self.sources: list[Element] = []
+        self.warnings = warnings = Warnings([])
+        self._ids = count(index * IDS_PER_PART)
         concert_pitch = score.style.get("concertPitch") == "1"
         self._staves = [music for _, music in staves]
         signs = sorted(
             ((sign, place) for place, music in enumerate(self._staves) for sign in music.placed),
             key=lambda pair: pair[0].tick,
         )
-        self.changes = InstrumentChanges(part, self.id, [sign for sign, _ in signs], concert_pitch, score.warnings)
+        self.changes = InstrumentChanges(part, self.id, [sign for sign, _ in signs], concert_pitch, warnings)
         self._setups = [DeclaredStaff(staff, self.changes.instruments[0].element, concert_pitch) for staff, _ in staves]
         dynamics = [sign for sign, _ in signs if sign.tag == "Dynamic"] if score.version[0] == 3 else None
         self._writers = [
-            NoteWriter(music, setup, place, len(staves), dynamics, score.ids, score.sources, score.warnings)
+            NoteWriter(music, setup, place, len(staves), dynamics, self._ids, self.sources, warnings)
             for place, (music, setup) in enumerate(zip(self._staves, self._setups, strict=True))
         ]
         self._keys: dict[int, dict[int, str]] = defaultdict(dict)  # at the start of a bar, by bar and staff
@@ -61,7 +74,7 @@ class PartWriter:
         self._clefs[0] = {place: setup.first_clef for place, setup in enumerate(self._setups)}
         self._insertions: dict[tuple[int, int], list[Insertion]] = defaultdict(list)  # by bar and staff
         self._place_signs(signs)
-        self._marker = NotationMarker(self._staves, score.version, score.old_mordents, score.warnings)
+        self._marker = NotationMarker(self._staves, score.version, score.old_mordents, warnings)
         self._marker.mark()
         self._transposition = Transposition()
         self._position = 0  # in divisions from the start of the bar
@@ -97,7 +110,7 @@ class PartWriter:
     def _place_signs(self, signs: list[tuple[Placed, int]]) -> None:
         grid = self._grid
         sung = len(self._staves) == 1 and self._staves[0].sung
-        writer = DirectionWriter(self._score.ids, self._score.style.get("harmonyPlay") != "0", sung)
+        writer = DirectionWriter(self._ids, self._score.style.get("harmonyPlay") != "0", sung)
         for sign, place in signs:
             if sign.tag in ("Clef", "KeySig"):
                 self._place_clef_or_key(sign, place)

@@ -48,6 +48,11 @@ class RepeatSigns:
         self._add_jumps(staves)
         self._add_sections()
 
+    def signature(self) -> bytes:
+        """Return all that the parts take from this object."""
+        lines = [(self.left_barline(index), self.right_barline(index, "|")) for index in range(len(self._bars))]
+        return ascii((lines, sorted(self.opening.items()), sorted(self.closing.items()))).encode()
+
     def left_barline(self, index: int) -> str:
         content = self._volta_starts.get(index, "")
         if "startRepeat" in self._bars[index].fields:

@@ -12,16 +12,18 @@ _EXTRA_TRACKS = ("metronome", "chord_symbols")  # in MuseScore 4's mixer, beside
 _SWITCHED_IN_3 = "Score/Part/Instrument/Channel[not(@name='harmony')][mute=1 or solo=1]"
 
 
-def warn_of_unplayed_settings(file: MuseScoreFile, parts: list[list[StaffMusic]], warnings: Warnings) -> None:
-    """`parts` holds the staves of each part."""
+def warn_of_mixer(file: MuseScoreFile, warnings: Warnings) -> None:
     if file.root.xpath(_SWITCHED_IN_3) or _has_switched_track(file.audio_settings):
         warnings.add(0, "every part is played, although the mixer has a mute or solo button pressed")
-    for staves in parts:
-        for sign in (sign for staff in staves for sign in staff.placed if not is_off(sign.fields, "play")):
-            if text_in(sign.fields, "tempoEasingMethod", "normal") != "normal":
-                warnings.add(sign.bar, "the easing method of a tempo line is ignored")
-            if text_in(sign.fields, "voiceAssignment") == "currentVoiceOnly" and _voices_in(staves, sign.bar) > 1:
-                warnings.add(sign.bar, "a dynamic or hairpin for one voice is played by its whole part")
+
+
+def warn_of_unplayed_settings(staves: list[StaffMusic], warnings: Warnings) -> None:
+    """Warn of the settings on the staves of one part."""
+    for sign in (sign for staff in staves for sign in staff.placed if not is_off(sign.fields, "play")):
+        if text_in(sign.fields, "tempoEasingMethod", "normal") != "normal":
+            warnings.add(sign.bar, "the easing method of a tempo line is ignored")
+        if text_in(sign.fields, "voiceAssignment") == "currentVoiceOnly" and _voices_in(staves, sign.bar) > 1:
+            warnings.add(sign.bar, "a dynamic or hairpin for one voice is played by its whole part")
 
 
 def _voices_in(staves: list[StaffMusic], bar: int) -> int:
