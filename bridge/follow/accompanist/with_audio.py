@@ -59,8 +59,9 @@ class AudioAccompanist(FollowingAccompanist):
     def listen(self, samples: Floats, own_output: Floats | None = None) -> None:
         """Analyse audio, as `Listener.hear` does. This is the slow step, and it changes no playback state."""
         self._unhandled += (reports := self._listener.hear(samples, own_output))
-        if reports:
-            self._keep_in_first_round(reports[-1])
+        loop = self.accompanist.plan.loop
+        if loop and reports and self.accompanist.plan.in_score(reports[-1].quarter) != reports[-1].quarter:
+            self._listener.move_back(loop.end - loop.quarter)  # from the second round to the first
         if self.reports is not None:
             self.reports += reports
         self._frames += len(samples)
@@ -82,20 +83,6 @@ class AudioAccompanist(FollowingAccompanist):
 
     def hear(self, event: Event) -> list[Event]:
         return []
-
-    def _keep_in_first_round(self, report: Report) -> None:
-        """In a loop's second round, let the listener wait for the next note of the first.
-
-        It does so once that note has another pitch, or it would take the sounding note for it.
-        """
-        plan = self.accompanist.plan
-        if not plan.loop or report.grace or report.quarter == plan.in_score(report.quarter):
-            return
-        score, following = plan.performance.score, plan.solo_onset_from(report.quarter) + 1
-        quarter = plan.solo_quarters[following % plan.loop.solo_onsets]
-        pitches = score.notes.pitch[plan.solo.notes(score) & (score.notes.quarter == quarter)]
-        if score.notes.pitch[report.note] not in pitches or following == len(plan.solo_quarters):
-            self._listener.move_to(quarter)
 
     def _observe(self, now_s: float, report: Report, origin_s: float) -> list[Event]:
         accompanist, plan, self._start_s = self.accompanist, self.accompanist.plan, None

@@ -14,7 +14,7 @@ from bridge.follow.audio_follower.jump_search import AudioJumpSearch
 from bridge.follow.audio_follower.likelihood import FrameLikelihood
 from bridge.follow.audio_follower.note_states import EXIT, SILENCE, SOUND_OF_STATE, STATES, Sound, transitions
 from bridge.follow.audio_follower.routes import RouteBuilder, Routes
-from bridge.follow.audio_follower.solo_events import EventKind, SoloLine
+from bridge.follow.audio_follower.solo_events import FIRST_NOTE, EventKind, SoloLine
 from bridge.follow.audio_follower.spectrum import BINS, FRAME_S
 from bridge.follow.audio_follower.templates import TUNING_PRIOR, TUNINGS, Templates
 
@@ -24,7 +24,6 @@ RUNNERS_UP = 12
 RUNNER_UP_FIT = 0.4  # those must fit the audio at least this well, relative to the best fit
 PRUNE_FRAMES = 4  # prune this often: about the length of the shortest note, so that the beam keeps up with fast runs
 NEGLIGIBLE = 1e-30  # less likely hypotheses are dropped; this is far below the probability of a jump
-RETUNED = 0.01  # probability that the tuning heard so far no longer holds after a move to another place
 TOO_SOON = 1e-6  # probability that the soloist enters while the accompaniment is still far from the entry
 
 
@@ -84,12 +83,15 @@ class ForwardPass:
         self._recent_fit += likelihoods[:, Sound.BODY]
         return ForwardStep(beam, likelihoods, self._mass[:, 0, 0].copy(), fit, float(off_score))
 
-    def wait_at(self, entry: int) -> None:
-        """Forget the position but not the tuning, and wait for the soloist to play the event `entry`."""
-        heard = np.bincount(self._hypotheses % TUNINGS, self.probabilities(), TUNINGS)
-        self._mass, self._hypotheses = np.zeros((TUNINGS, 3, STATES)), np.arange(TUNINGS)
-        self._mass[:, 0, SILENCE] = (1 - RETUNED) * heard + RETUNED * TUNING_PRIOR
-        self._route_builder.entry, self._recent_fit = entry, np.zeros(TUNINGS)
+    def move_back(self, events: int) -> None:
+        """Move every hypothesis back by this many events. Those that fall before the first note wait for it."""
+        old_events, tunings = np.divmod(self._hypotheses, TUNINGS)
+        moved = np.maximum(old_events - events, 0) * TUNINGS + tunings
+        self._hypotheses, rows = np.unique(moved, return_inverse=True)
+        mass = np.zeros((len(self._hypotheses), 3, STATES))
+        np.add.at(mass, rows, self._mass)
+        self._mass, self._recent_fit = mass, np.zeros(len(mass))
+        self._route_builder.entry = FIRST_NOTE
         self.beam = self._prune()
 
     @property

@@ -9,7 +9,7 @@ from bridge.common.columns import Floats
 from bridge.follow.audio_follower.durations import Durations, Onsets
 from bridge.follow.audio_follower.echo import EchoEstimator
 from bridge.follow.audio_follower.forward import ForwardPass, ForwardStep
-from bridge.follow.audio_follower.solo_events import EventKind, SoloLine
+from bridge.follow.audio_follower.solo_events import FIRST_NOTE, EventKind, SoloLine
 from bridge.follow.audio_follower.spectrum import SpectrumAnalyser
 from bridge.follow.audio_follower.voice.forward import VoiceForwardPass
 
@@ -63,13 +63,15 @@ class Listener:
         echoes = self._echo.expected(accompaniment, spectra)
         return [report for frame in zip(spectra, echoes, strict=True) for report in self._hear_frame(*frame)]
 
-    def move_to(self, quarter: float) -> None:
-        """Wait for the soloist's first note from `quarter` on, keeping the tuning and the tempo heard so far."""
-        self._entry = self.line.entry(quarter)
-        self._at = self._forward.anchor = self._entry - 1
-        self._last_onset = self._possible_jump = None
-        self._forward.horizon = len(self.line.events)
-        self._forward.wait_at(self._entry)
+    def move_back(self, quarters: float) -> None:
+        """Go from the note last reported to its copy this many quarters earlier, as in a loop, and forget nothing."""
+        quarter = float(self.line.events.quarter[self._at])
+        events = self.line.entry(quarter) - self.line.entry(quarter - quarters)
+        self._entry, self._possible_jump = FIRST_NOTE, None
+        self._at = self._forward.anchor = self._at - events
+        last = self._last_onset
+        self._last_onset = (last[0] - events, last[1]) if last and last[0] > events else None
+        self._forward.move_back(events)
 
     @property
     def next_entry(self) -> float | None:

@@ -22,6 +22,7 @@ NEIGHBOUR_WEIGHT = 0.7  # the other note of a trill sounds nearly as much as the
 MOST_BROKEN_NOTES = 4  # a string player may break a chord of up to this many notes, and hold only the top one
 VOICE_PROGRAMS = (52, 53, 54)  # General MIDI's choir and voices
 MOST_HELD = 12  # further held notes add nothing to the spectrum
+FIRST_NOTE = 1  # the index of a line's first note, since it begins with a rest
 
 Chord = tuple[tuple[float, float], ...]  # each sounding pitch, with its weight
 

@@ -143,14 +143,15 @@ def test_a_soloist_who_goes_back_a_bar_is_found_by_the_third_note(duo, back_to):
     assert all(followed(reports(duo, played, from_quarter=12), played, 0.3)[again + 2 :])
 
 
-def test_a_listener_that_is_moved_keeps_the_tuning(duo):
-    played = play(duo, ((0, 12), (4, 12)), a_hz=415)
-    listener, end = Listener(line(duo), played.rate), round((0.5 + 11.6 * 0.4) * played.rate)
-    found = listener.hear(played.sound[:end])
-    listener.move_to(4)
-    found += listener.hear(played.sound[end:])
-    assert [each.quarter for each in found] == played.quarters.tolist()
-    assert all(followed(found, played)[1:])
+def test_a_listener_that_is_moved_back_a_round_loses_no_note(score_of):
+    score = score_of(("Violin", 40, f"{tempo(150)} G4 A4 D5 G4 | G4 A4 D5 G4"))
+    played, listener, found = play(score, ((0, 4),) * 3, a_hz=415), Listener(line(score), 16000), []
+    for block in np.array_split(played.sound, 100):
+        found += (heard := listener.hear(block))
+        if heard and heard[-1].quarter >= 4:
+            listener.move_back(4)
+    assert [each.quarter % 4 for each in found] == played.quarters.tolist()
+    assert [each.time_s for each in found[1:]] == pytest.approx(played.onsets_s[1:] + 0.05, abs=0.05)
 
 
 def test_a_skipped_repeat_is_followed(score_of):

@@ -37,7 +37,7 @@ def followed(found, sung, within_s=0.15):
 @pytest.mark.parametrize(
     "singing",
     [
-        {"offset": -12},
+        {"offset": -24},
         {"offset": 12},
         {"offset": -15},
         {"drift": -2.5},
@@ -77,14 +77,15 @@ def test_a_skipped_repeat_is_followed(score_of):
     assert all(followed(listener(score).hear(sung.sound), sung)[-2:])
 
 
-def test_a_moved_listener_keeps_the_key_and_lets_the_last_note_end(song):
-    sung, ear = sing(song, ((0, 8), (0, 4)), offset=-4, slurred=1), listener(song)
-    moved = round((sung.onsets_s[8] + 0.2) * RATE)
-    found = ear.hear(sung.sound[:moved])
-    ear.move_to(0)
-    found += ear.hear(sung.sound[moved:])
-    assert [each.quarter for each in found] == sung.quarters.tolist()
-    assert all(followed(found, sung))
+def test_a_listener_that_is_moved_back_a_round_keeps_the_key(score_of):
+    score = score_of(voice("G4 A4 D5 G4 | G4 A4 D5 G4"))
+    sung, ear, found = sing(score, ((0, 4),) * 3, offset=-4, slurred=1), listener(score), []
+    for block in np.array_split(sung.sound, 100):
+        found += (heard := ear.hear(block))
+        if heard and heard[-1].quarter >= 4:
+            ear.move_back(4)
+    assert [each.quarter % 4 for each in found] == sung.quarters.tolist()
+    assert [each.time_s for each in found] == pytest.approx(sung.onsets_s + 0.04, abs=0.07)
 
 
 def test_silence_hum_and_knocks_are_not_taken_for_the_first_note(song):

@@ -17,6 +17,7 @@ from synth.audio import hertz
 
 OCTAVES = 5  # pitches are tried from C2 to C7
 RANGE_MARGIN = 17  # but only this many semitones beyond the part: an octave, and a wrong key
+LOW_BASS = 40  # or down to this key, since a man may sing a high part two octaves lower
 OUT_OF_RANGE = -10.0  # log odds that rule the others out
 FLAT_SHARE = 0.3  # share of a sung spectrum that lies between the partials
 PITCH_COUNT = 6.0  # log odds of a frame's best pitch class against its worst
@@ -55,7 +56,7 @@ class VoiceFeatures:
     def __init__(self, line: SoloLine) -> None:
         self._log_odds, self._combs, self._bands = _pitch_tables()
         written = [pitch for chord in line.chords for pitch, _ in chord]
-        inside = (min(written) - RANGE_MARGIN <= _PITCHES) & (max(written) + RANGE_MARGIN >= _PITCHES)
+        inside = (min(min(written) - RANGE_MARGIN, LOW_BASS) <= _PITCHES) & (max(written) + RANGE_MARGIN >= _PITCHES)
         self._range_odds = np.where(inside, 0, OUT_OF_RANGE)
         self._recent: deque[Floats] = deque([np.zeros(BINS, np.float32)] * RISE_FRAMES, RISE_FRAMES)
         self._smoothed: Floats = np.zeros(BINS, np.float32)

@@ -14,7 +14,7 @@ import numpy as np
 from bridge.common.columns import Floats, Ints
 from bridge.follow.audio_follower.durations import Durations
 from bridge.follow.audio_follower.forward import TOO_SOON
-from bridge.follow.audio_follower.solo_events import SoloLine
+from bridge.follow.audio_follower.solo_events import FIRST_NOTE, SoloLine
 from bridge.follow.audio_follower.voice.features import VoiceFeatures, VoiceFrame
 from bridge.follow.audio_follower.voice.intonation import CLASSES, bells
 from bridge.follow.audio_follower.voice.notes import SungLine, SungNote
@@ -63,9 +63,10 @@ class VoiceForwardPass:
         self._line, self._features, self._frames = SungLine(line, durations, entry), VoiceFeatures(line), 0
         self.anchor = 0  # jumps are likeliest near this event
         self.horizon = self._end = len(line.events)  # the soloist is not expected to reach this event yet
-        row = np.zeros(HOLD.stop + CLASSES)
-        row[[LOG_LENGTH, SCALE]], row[GAP] = (-math.log(ENTRY), 1), 1 / CLASSES
-        self._wait(SungNote(0, 0), row)
+        self._notes, self._rows = [SungNote(0, 0)], np.zeros((1, HOLD.stop + CLASSES))
+        self._rows[0, [LOG_LENGTH, SCALE]], self._rows[0, GAP] = (-math.log(ENTRY), 1), 1 / CLASSES
+        self._probabilities: Floats = np.ones(1)
+        self.events: Ints = np.zeros(1, int)  # the event of each hypothesis
 
     def hear(self, magnitudes: Floats, echo: Floats | None) -> None:
         """Update the probabilities with one frame's spectrum, of which `echo` is expected from the accompaniment."""
@@ -80,14 +81,11 @@ class VoiceForwardPass:
         if moves and frame.voiced:
             self._prune()
 
-    def wait_at(self, entry: int) -> None:
-        """Forget the position but not the tuning or the tempo, and wait for the singer to sing the event `entry`.
-
-        The wait takes the place of the note that is being sung, with its pitch and its expected length.
-        """
-        self._line.entry, row = entry, self._rows[self._probabilities.argmax()].copy()
-        row[EVENT], row[BOTH] = 0, self._rows[:, BOTH].sum(axis=0)
-        self._wait(self.likeliest._replace(event=0, before=None), row)
+    def move_back(self, events: int) -> None:
+        """Move every hypothesis back by this many events. Those that fall before the first note wait for it."""
+        self._line.entry = FIRST_NOTE
+        self._rows[:, EVENT] = self.events = np.maximum(self.events - events, 0)
+        self._notes = [note._replace(event=max(note.event - events, 0)) for note in self._notes]
 
     @property
     def likeliest(self) -> SungNote:
@@ -109,11 +107,6 @@ class VoiceForwardPass:
             return 0.0, 0.0, math.inf
         mean = float(weights @ ages) / mass
         return mass, mean, math.sqrt(weights @ (ages - mean) ** 2 / mass)
-
-    def _wait(self, note: SungNote, row: Floats) -> None:
-        self._notes, self._rows = [note], row[None]
-        self._probabilities: Floats = np.ones(1)
-        self.events: Ints = np.zeros(1, int)  # the event of each hypothesis
 
     def _move(self, frame: VoiceFrame, frames: int, burst: float) -> None:
         """Make the transitions of this many frames."""
