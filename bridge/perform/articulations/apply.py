@@ -18,6 +18,7 @@ from bridge.score.model import Family, Instrument, OrnamentKind
 ANY_CHANNEL = -1
 # A slurred note with a longer delay than the one before may close this share of the time between them, and no more.
 MOST_CLOSED_SHARE = 0.5
+SHORTEST_OVERLAP_S = 0.002  # more than a MIDI file's rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,9 @@ def articulate(performance: Performance) -> Articulated:
         names, joined = chosen_names(performance, library, rows, ornaments[rows])
         distinct, choice = np.unique(names, return_inverse=True)
         used = [_completed(library, name, instrument) for name in distinct.tolist()]
+        legato = np.char.endswith(distinct, LEGATO)[choice]
         if any(name.endswith(LEGATO) for name in library.articulations):  # otherwise overlaps alone make the legato
-            joined &= np.char.endswith(distinct, LEGATO)[choice]
+            joined &= legato
         joined &= choice == np.roll(choice, -1)
         columns["key"][rows] += np.array([each.transpose for each in used])[choice]
         columns["channel"][rows] = np.array([each.channel for each in used])[choice]
@@ -65,7 +67,11 @@ def articulate(performance: Performance) -> Articulated:
         columns["bends"][rows] = library.general_midi | written_bends[notes.note[rows]]
         onset_s, offset_s = notes.onset_s[rows], notes.offset_s[rows]
         columns["delay_s"][rows] = delay_s = _delays_s(onset_s, used, choice, joined)
-        columns["release_s"][rows] = _releases_s(onset_s, offset_s, delay_s, choice, joined, library.legato_overlap_s)
+        release_s = _releases_s(onset_s, offset_s, delay_s, choice, legato)
+        overlap_s = library.legato_overlap_s
+        columns["release_s"][rows] = np.where(
+            joined & (overlap_s > 0), _overlaps_s(onset_s - delay_s, overlap_s), release_s
+        )
         kept[rows], clash = _clear_of_key_switches(library, columns["key"][rows], columns["channel"][rows])
         problems = [(0, _missing_technique(library, instrument)), clash]
         warnings += [_warning(performance, rows[at], library, problem) for at, problem in problems if problem]
@@ -132,22 +138,22 @@ def _delays_s(onset_s: Floats, used: list[Articulation], choice: Ints, joined: B
     return delay_s
 
 
-def _releases_s(
-    onset_s: Floats, offset_s: Floats, delay_s: Floats, choice: Ints, joined: Bools, overlap_s: float
-) -> Floats:
-    """Return when each note-off is sent.
+def _releases_s(onset_s: Floats, offset_s: Floats, delay_s: Floats, choice: Ints, legato: Bools) -> Floats:
+    """Return when each note-off is sent, unless the note is slurred.
 
-    A slurred note overlaps the next, which is how a library knows of the slur. Any other keeps its end, but stops
-    before the next of its articulation is sent early, lest the library hear a slur there too.
+    A note keeps its end, but stops before the next is sent early if the library would take the overlap for a slur.
     """
-    sent_s = onset_s - delay_s
-    following = np.minimum(onset_s.searchsorted(offset_s - 1e-6), len(onset_s) - 1)
-    alike = (choice[following] == choice) & (onset_s[following] > onset_s) & (onset_s[following] >= offset_s - 1e-6)
-    release_s = np.where(alike, np.minimum(offset_s, sent_s[following]), offset_s)
-    release_s = np.maximum(release_s, np.minimum(sent_s + SHORTEST_S, offset_s - delay_s))
+    sent_s, following = onset_s - delay_s, np.minimum(onset_s.searchsorted(offset_s - 1e-6), len(onset_s) - 1)
+    cut = ((choice[following] == choice) | legato[following]) & (onset_s[following] >= offset_s - 1e-6)
+    release_s = np.where(cut, np.minimum(offset_s, sent_s[following]), offset_s)
+    return np.maximum(release_s, np.minimum(sent_s + SHORTEST_S, offset_s - delay_s))
+
+
+def _overlaps_s(sent_s: Floats, overlap_s: float) -> Floats:
+    """Return when each note would end if slurred: within the next, which is how a library knows of the slur."""
     next_s = np.roll(sent_s, -1)
-    room_s = MOST_CLOSED_SHARE * (np.append(sent_s[2:], [np.inf] * min(len(sent_s), 2)) - next_s)
-    return np.where(joined & (overlap_s > 0), next_s + np.clip(room_s, 1e-3, max(overlap_s, 1e-3)), release_s)
+    room_s = MOST_CLOSED_SHARE * (np.append(sent_s, [np.inf, np.inf])[2:] - next_s)
+    return next_s + np.minimum(np.maximum(room_s, SHORTEST_OVERLAP_S), overlap_s)
 
 
 def _clear_of_key_switches(library: ArticulationMap, keys: Ints, channels: Ints) -> tuple[Bools, tuple[int, str]]:

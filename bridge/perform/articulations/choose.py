@@ -17,7 +17,8 @@ from bridge.perform.articulations.model import (
 from bridge.perform.curves import monophonic_lines
 from bridge.perform.curves.instrument_profiles import profile_of
 from bridge.perform.model import UNWRITTEN, Performance
-from bridge.score.model import Family, Instrument, Mark, Technique
+from bridge.perform.notation.written_tempo import steady_period_s
+from bridge.score.model import Family, Instrument, Mark, OrnamentKind, Technique
 
 # A note with several of these signs takes the first.
 MARKED_MANNERS = (
@@ -27,7 +28,7 @@ MARKED_MANNERS = (
     (Mark.ACCENT | Mark.SFORZANDO, "accent"),
     (Mark.TENUTO, "tenuto"),
 )
-SHORT_S = 0.2  # a long note's sample has barely started by then, so a quicker note that is not slurred is SHORT
+SHORT_S = 0.16  # a long note's sample has barely started by then, so a quicker note that is not slurred is SHORT
 
 
 def technique_name(instrument: Instrument) -> str:
@@ -57,7 +58,11 @@ def chosen_names(
         ornaments = np.where(ornaments == "", TREMOLO, ornaments)
     joined = _slurred(performance, rows, instrument) & (ornaments == "") & np.roll(ornaments == "", -1)
     manners = np.select(
-        [joined | np.roll(joined, 1), *((marks & int(mark)) != 0 for mark, _ in MARKED_MANNERS), length_s < SHORT_S],
+        [
+            joined | np.roll(joined, 1),
+            *((marks & int(mark)) != 0 for mark, _ in MARKED_MANNERS),
+            _quick(performance, rows),
+        ],
         [LEGATO, *(manner for _, manner in MARKED_MANNERS), SHORT],
         LONG,
     )
@@ -67,6 +72,18 @@ def chosen_names(
     technique = technique_name(instrument)
     name_for = cache(lambda manner, limit_s: best_name(library, technique, manner, limit_s))
     return list(map(name_for, manners.tolist(), limits_s[limits_s.searchsorted(length_s)].tolist())), joined
+
+
+def _quick(performance: Performance, rows: Ints) -> Bools:
+    """Return which rows are SHORT. The written length decides, so that rubato does not change the bowing in a run.
+
+    The strokes of a tremolo count by their own length. Grace notes and other ornaments are never SHORT.
+    """
+    score, notes, written = performance.score, performance.notes, performance.notes.note[rows]
+    length_s = np.append(score.notes.length, 0)[written] * steady_period_s(score, notes.quarter[rows])
+    strokes = np.isin(written, [row for row, each in score.ornaments.items() if each.kind is OrnamentKind.TREMOLO])
+    length_s = np.where(strokes | (written == UNWRITTEN), notes.offset_s[rows] - notes.onset_s[rows], length_s)
+    return (length_s > 0) & (length_s < SHORT_S) & (strokes | ~np.isin(written, list(score.ornaments)))
 
 
 def _slurred(performance: Performance, rows: Ints, instrument: Instrument) -> Bools:

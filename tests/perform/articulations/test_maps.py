@@ -94,6 +94,10 @@ def test_measured_tremolos_and_the_notes_that_close_a_trill_are_still_played(sen
     ]
 
 
+def test_quick_notes_are_short_but_ornaments_are_not(sent):
+    assert uacc(sent("uacc", "C5:1/4 D5:1/4 E5:1/2 G5+B5,grace C5+E5 C5+E5,mordent")) == [42, 42] + [1] * 11
+
+
 def test_what_a_map_lacks_falls_back_with_a_warning_for_a_technique(rendition):
     library = "long = { cc32 = 1 }\nstaccato = { cc32 = 2 }"
     played = rendition(library, f"C5,staccatissimo D5,tenuto {PIZZ} E5 {ARCO} {MUTE} F5 | G5:1/2,tremolo-single3")
