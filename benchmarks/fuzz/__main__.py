@@ -24,7 +24,7 @@ def fuzz(name: str, seconds: int, out: Path) -> None:
 
     if sys.platform == "win32":
         raise SystemExit("fuzzing needs Linux or macOS")
-    with atheris.instrument_imports(include=["bridge"]):
+    with atheris.instrument_imports(include=["bridge", "synth"]):
         from benchmarks.fuzz.targets import ODD_VALUES, TARGETS, TOKEN
 
     target, faults = TARGETS[name], set()
@@ -48,7 +48,9 @@ def fuzz(name: str, seconds: int, out: Path) -> None:
             target.run(data, scratch)
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
-            frame = next((each for each in reversed(frames) if "bridge" in Path(each.filename).parts), frames[-1])
+            frame = next(
+                (each for each in reversed(frames) if {"bridge", "synth"} & {*Path(each.filename).parts}), frames[-1]
+            )
             if (kind := f"{type(error).__name__}-{Path(frame.filename).stem}-{frame.lineno}") not in faults:
                 faults.add(kind)
                 (out / name / kind).write_bytes(data)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.fuzz import sound_sources
 from benchmarks.fuzz.musescore_seed import MSCX
 from bridge.common.errors import EspressivoError
 from bridge.follow.solo import find_solo
@@ -184,6 +185,10 @@ TARGETS = {
         "arrays", b"".join(each for each in _style_arrays().values() if len(each) < _SMALL_BYTES), _style
     ),
     "rehearsal": FuzzTarget("piece.Flute/take-1.json", _stored("rehearsal-1.json"), _rehearsal),
+    "sf2": FuzzTarget("font.sf2", sound_sources.SF2, sound_sources.play_font),
+    "sf3": FuzzTarget("font.sf3", sound_sources.SF3, sound_sources.play_font),
+    "appimage": FuzzTarget("MuseScore.AppImage", sound_sources.APPIMAGE, sound_sources.play_font),
+    "sfz": FuzzTarget("library.sfz", sound_sources.SFZ, sound_sources.read_sfz),
     "osc": FuzzTarget("packet", OSC, _osc),
 }
 # Put in the place of a word or a number, these get past the syntax to the code behind it.

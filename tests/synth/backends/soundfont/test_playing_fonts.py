@@ -6,6 +6,8 @@ from functools import cache
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from synth.audio import RATE
@@ -161,6 +163,22 @@ def test_samples_beyond_the_caches_size_are_dropped_and_still_play(play, tmp_pat
     roomy = play(font, notes, 0.6)
     monkeypatch.setattr(samples, "CACHE", samples.SampleCache(20_000))
     assert np.array_equal(play(font, notes, 0.6), roomy) and 0 < samples.CACHE.bytes <= 20_000
+
+
+EXTREMES = st.sampled_from([-32768, -12_000, -1, 0, 1, 3, 127, 1200, 12_000, 32767])
+MODULATORS = st.tuples(st.integers(0, 0x1000), st.integers(0, 62), EXTREMES, st.integers(0, 0x1000), st.integers(0, 2))
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.dictionaries(st.integers(0, 62).filter(lambda number: number not in (43, 44)), EXTREMES),
+    st.lists(MODULATORS, max_size=4),
+)
+def test_any_settings_give_finite_sound(play, tmp_path_factory, values, modulators):
+    font = write_font(
+        tmp_path_factory.mktemp("odd") / "odd.sf2", {(0, 0): [FontZone(tone(), LOOPED | values, modulators)]}
+    )
+    assert np.isfinite(play(font, [track(0, (0, 0.1, 0, 1), (0.1, 0.2, 127, 127))], 0.3)).all()
 
 
 @pytest.mark.parametrize(("cutoff", "quality"), [(0.0005, 0.71), (0.02, 30), (0.25, 0.71), (0.45, 2)])
