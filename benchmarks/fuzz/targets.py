@@ -4,6 +4,7 @@ A target may succeed or raise EspressivoError; anything else is a fault. The tes
 """
 
 import io
+import re
 import struct
 import zipfile
 from collections.abc import Callable
@@ -47,6 +48,10 @@ PLAIN = score_xml(("Flute", 73, "C4 D4 E4 F4 | G4 A4 B4 C5"), "C3:4 | G2:4").enc
 MARKED = score_xml(
     f"{FORWARD} {tempo(90)} {dynamic('p')} {wedge('crescendo')} G4:1/2,slash C4+E4:2,arpeggiate,( G4:2,trill-mark,),~"
     f" / C3:4,tremolo-single3 | {ending(1, 'start')} {words('rit.')} G4:3,_,fermata {wedge('stop')} r {BACKWARD}"
+).encode()
+STRINGS = score_xml(
+    ("Violin", 40, f"C5,( D5,) E5,trill-mark F5,tremolo-single3 | {words('con sord.')} G5,staccato A5:3"),
+    ("Timpani", 47, "C3:4,tremolo-single3 | C3:4"),
 ).encode()
 MIDI = bytes.fromhex(
     "4d546864 00000006 0001 0002 0060"
@@ -100,6 +105,11 @@ def _play(score: Path, style: str = "rules", **options: str) -> None:
 
 def _beside(path: Path, **options: str) -> None:
     _play(path.with_name(SCORE), **options)
+
+
+def _articulations(path: Path) -> None:
+    (score := path.with_name("strings.musicxml")).write_bytes(STRINGS)
+    _play(score, "literal", articulations=str(path))
 
 
 def _take(path: Path) -> None:
@@ -171,6 +181,9 @@ TARGETS = {
     "rosegarden": FuzzTarget("fuzzed.rg", PROJECT, _play),
     "settings": FuzzTarget(
         "espressivo.toml", _stored("settings-1.toml"), lambda p: options_for(p.with_name("Slow air.xml"))
+    ),
+    "articulations": FuzzTarget(
+        "map.toml", re.sub(rb"(?m)(^| )#.*", b"", _stored("articulations-1.toml")), _articulations
     ),
     "overrides": FuzzTarget("piece.overrides.txt", _stored("overrides-1.txt"), _beside),
     "anchored overrides": FuzzTarget("piece.overrides.txt", _stored("overrides-2.txt"), _beside),

@@ -71,6 +71,8 @@ def read_map(path: Path) -> MapFile:
     """Read a map. Raise EspressivoError, with the place and the cause, if anything in it is wrong."""
     table = {_spelled(key): value for key, value in read_versioned_toml(path, VERSION).items()}
     parts, middle_c = table.pop("parts", {}), table.pop("middle-c", None)
+    if not (table or parts):
+        raise EspressivoError("the map is empty", path)
     if middle_c is not None and str(middle_c).upper() not in _MIDDLE_CS:
         raise EspressivoError(f'must be "C3", "C4" or "C5", not {middle_c!r}', path, "middle-c")
     if not isinstance(parts, dict) or not all(isinstance(each, dict) for each in parts.values()):

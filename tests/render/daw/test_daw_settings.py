@@ -106,6 +106,7 @@ def test_key_names_follow_the_library_s_middle_c(tmp_path, middle_c, name, key):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("# nothing yet", "the map is empty"),
         ("version = 2", "please upgrade"),
         ("stacato = { key = 1 }", "stacato: no such articulation or setting; did you mean staccato?"),
         ("long = 24", "long: say between braces what selects it"),
