@@ -6,7 +6,7 @@ proportion to the notes around it.
 
 import numpy as np
 
-from bridge.common.columns import Floats
+from bridge.common.columns import Bools, Floats
 from bridge.perform.notation.written_dynamics import SOFTEST, niente_fade, written_accents, written_levels
 from bridge.perform.texture import local_mean
 from bridge.score.model import Family, Score
@@ -52,9 +52,22 @@ def _with_own_velocities(score: Score, written: Floats, velocity: Floats) -> Flo
     wanted = np.where(shaped, wanted + (1 - KEYBOARD_SHARE) * (written * proportion - wanted), wanted)
     # Keyboard styles have a narrow range, so in pp the proportion alone would force a note far above what was asked.
     wanted = np.where(shaped, np.minimum(wanted, notes.velocity + 2 * LEEWAY), wanted)
+    wanted = _with_style_shape(score, wanted, velocity, shaped & own, notes.velocity > written)
     lowest = np.where(shaped & (notes.velocity < written + LEEWAY), 1, wanted - LEEWAY)
     highest = np.where(shaped & (notes.velocity > written - LEEWAY), 127, wanted + LEEWAY)
     return np.where(own, np.clip(velocity, lowest, highest).clip(1, 127), velocity)
+
+
+def _with_style_shape(score: Score, wanted: Floats, velocity: Floats, chosen: Bools, louder: Bools) -> Floats:
+    """Give each passage that the user has set louder, or softer, the style's shape around the user's level.
+
+    Holding each note to its own number would flatten the passage. A single note is left as it is.
+    """
+    notes, wanted = score.notes, wanted.copy()
+    for part, voice, side in set(zip(notes.part[chosen], notes.voice[chosen], louder[chosen], strict=True)):
+        rows = np.flatnonzero(chosen & (notes.part == part) & (notes.voice == voice) & (louder == side))
+        wanted[rows] = velocity[rows] + local_mean((wanted - velocity)[rows], notes.quarter[rows], CONTEXT_QUARTERS)
+    return wanted
 
 
 def _with_attacks(score: Score, level: Floats, velocity: Floats) -> Floats:

@@ -9,6 +9,7 @@ from bridge.common.errors import EspressivoError
 from bridge.interpret.interpret import interpret
 from bridge.perform.expression import Amount
 from bridge.perform.styles.choose import perform
+from bridge.perform.styles.own_velocities import enforce_stated_velocities
 from bridge.render.pipeline import performance_of
 from bridge.render.settings.options import Options
 from bridge.score.read import read_score
@@ -195,3 +196,14 @@ def test_the_error_for_an_unknown_style_lists_the_known_ones(score_of):
     score = score_of("C4:4")
     with pytest.raises(EspressivoError, match=r"jazz: .*concert, rules, svm-hmm"):
         performance_of(score, interpret(score), replace(Options(), style="jazz"))
+
+
+def test_a_passage_that_the_user_set_louder_keeps_the_shape_of_the_style(score_of):
+    score = score_of(piece(12, bar1=dynamic("p")))
+    notes = score.notes
+    passage = (notes.staff == 1) & (notes.quarter >= 16) & (notes.quarter < 32)
+    score = replace(score, notes=replace(notes, velocity=np.where(passage, 80, 0)))
+    styled = 50 + 6 * (notes.quarter % 2)
+    heard = enforce_stated_velocities(score, styled)
+    assert heard[passage].mean() > heard[~passage].mean() + 15
+    assert np.diff(heard[passage]) == pytest.approx(np.diff(styled[passage]), abs=2)
