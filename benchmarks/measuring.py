@@ -6,7 +6,8 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,6 +44,22 @@ def run(*command: object) -> Usage:
         raise RuntimeError(f"{command} failed")
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return Usage(time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, megabytes)
+
+
+@contextmanager
+def running(folder: Path, ready: str, *arguments: object) -> Iterator[subprocess.Popen[bytes]]:
+    """Run the real command, with its state in `folder`, from the moment that it says `ready`."""
+    home = {name: str(folder / ".home") for name in ("HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME")}
+    log, command = folder / "log.txt", [COMMAND, *map(str, arguments)]
+    with log.open("w") as stream, subprocess.Popen(command, stderr=stream, env=os.environ | home) as process:
+        try:
+            while ready not in log.read_text():
+                if process.poll() is not None:
+                    raise SystemExit(log.read_text())
+                time.sleep(0.2)
+            yield process
+        finally:
+            process.terminate()
 
 
 def in_turns(rounds: int, *commands: Sequence[object]) -> list[Usage]:

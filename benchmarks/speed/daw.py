@@ -9,17 +9,14 @@ so it includes the way through JACK and back. A bare echo shows what that way al
 import argparse
 import os
 import random
-import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from benchmarks.measuring import COMMAND
+from benchmarks.measuring import running
 from bridge.midi.active_notes import is_note_on
 from tests.support.daw.clock import TICK, ScriptedDaw
 from tests.support.jack_server import JackServer
@@ -30,22 +27,6 @@ PORTS = ("Espressivo Play In", "Espressivo Play Out")
 KEYS = [12 * (octave + 1) + step for octave in (3, 4, 5, 6) for step in (0, 2, 4, 5)]
 BAR = " ".join(f"{step}{octave}:1/4" for octave in (3, 4, 5, 6) for step in "CDEF")
 IDLE_S = 20.0
-
-
-@contextmanager
-def running(folder: Path, ready: str, *arguments: object) -> Iterator[subprocess.Popen[bytes]]:
-    """Run the real command, with its state in `folder`, from the moment that it says `ready`."""
-    home = {name: str(folder / ".home") for name in ("HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME")}
-    log, command = folder / "log.txt", [COMMAND, *map(str, arguments)]
-    with log.open("w") as stream, subprocess.Popen(command, stderr=stream, env=os.environ | home) as process:
-        try:
-            while ready not in log.read_text():
-                if process.poll() is not None:
-                    raise SystemExit(log.read_text())
-                time.sleep(0.2)
-            yield process
-        finally:
-            process.terminate()
 
 
 def scripts(bars: int) -> dict[str, tuple[ScriptedDaw, float]]:

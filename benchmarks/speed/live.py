@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.measuring import BALLADE, COMMAND
+from benchmarks.measuring import BALLADE, running
 from bridge.common.columns import Floats
 from bridge.follow.accompanist.accompanist import Accompanist
 from bridge.follow.accompanist.plan import make_plan
@@ -91,20 +91,11 @@ def cost(corpus: Path, scratch: Path) -> None:
 @contextmanager
 def daemon(folder: Path, *flags: str) -> Iterator[subprocess.Popen[bytes]]:
     """Run the real daemon, accompanying duet.musicxml. Its state and rehearsals go into `folder`."""
-    arguments = [COMMAND, "watch", str(folder), "--accompany", str(folder / "duet.musicxml"), "--solo", "1", *flags]
-    arguments += ["--port", "0"]
-    home = {f"XDG_{name}_HOME": str(folder / ".home") for name in ("DATA", "STATE", "CONFIG")}
-    home["HOME"] = str(folder / ".home")
-    log = folder / "log.txt"
-    with log.open("w") as stream, subprocess.Popen(arguments, stderr=stream, env=os.environ | home) as process:
-        try:
-            while "ready to accompany" not in log.read_text() or not (folder / "espressivo").is_dir():
-                if process.poll() is not None:
-                    raise SystemExit(log.read_text())
-                time.sleep(0.2)
-            yield process
-        finally:
-            process.terminate()
+    arguments = ("watch", folder, "--accompany", folder / "duet.musicxml", "--solo", 1, *flags, "--port", 0)
+    with running(folder, "ready to accompany", *arguments) as process:
+        while not (folder / "espressivo").is_dir() and process.poll() is None:
+            time.sleep(0.2)
+        yield process
 
 
 def delays_ms(player: Player, octaves_down: int) -> Floats:
