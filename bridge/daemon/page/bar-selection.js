@@ -51,7 +51,7 @@ const currentEnds = () => (ends?.bars === chosen("bars") ? ends : null);
 const cursorMeasure = () => barAt(state.score, state.quarter).measure;
 
 function startDrag(event) {
-  const anchor = event.button || !event.isPrimary || state.selection ? undefined : measureAt(event);
+  const anchor = event.button || !event.isPrimary ? undefined : measureAt(event);
   wasDrag = false;
   drag = anchor === undefined || event.target === sheet ? null : { x: event.clientX, y: event.clientY, anchor };
 }

@@ -63,7 +63,7 @@ on("playing note", () => {
   followed = {};
   drawRing();
 });
-on("note", () => ring.isConnected && revealElement(ring));
+on("note", () => ring.isConnected && state.playing === "stopped" && revealElement(ring));
 on("drawn score", () => {
   drawCursor(awaitingPage || Boolean(state.drawn?.isNewView));
   drawRing();

@@ -12,6 +12,7 @@ const WHOLE_SCORE = within(USUAL, ["bars", "movement", "mute", "only"]);
 let stale = true; // true if the score must be fetched again, and not only its performance
 let fetchedStyle; // the chosen style for which the score was fetched
 let playedChoices = null; // the last choices that the daemon accepted for this score
+let attempts = []; // the choices that are being tried after a refusal, and those to try next
 
 export function open(entry) {
   if (entry) windowPreference("score", preference("score", entry.id));
@@ -61,7 +62,7 @@ const load = coalesced(async () => {
     const expressive = await rendition(entry.id, score, choices, old?.expressive, fetchScore);
     const literal = await rendition(entry.id, score, plain, old?.literal, fetchScore);
     if (state.entry?.id !== entry.id) return;
-    playedChoices = choices;
+    [playedChoices, attempts] = [choices, []];
     const quarter = Math.min(state.quarter, lengthOf(score));
     set({ score, renditions: { literal, expressive }, failure: null, quarter, note: sameNote(score) });
   } catch (error) {
@@ -74,12 +75,18 @@ const load = coalesced(async () => {
   }
 });
 
-/** Return the choices to try after these were refused, as when they name a bar that an edit has removed; or null. */
+/**
+ * Return the choices to try after these were refused, as when they name a bar that an edit has removed; or nothing.
+ * Each attempt gives up more, and the last also sets aside the bars and parts of the score's settings.
+ */
 function otherChoices(refused) {
-  const [before, whole] = [playedChoices, { ...refused, ...WHOLE_SCORE }];
-  playedChoices = null;
-  if (before && before !== refused) return before;
-  return keepIfEqual(refused, whole) === whole ? whole : null;
+  if (refused !== attempts[0]) {
+    const allBars = without(refused, ["bars", "movement"]);
+    const others = [playedChoices, allBars, without(allBars, ["mute", "only"]), {}, WHOLE_SCORE];
+    attempts = [...new Map([refused, ...others].filter(Boolean).map((each) => [JSON.stringify(each), each])).values()];
+  }
+  attempts.shift();
+  return attempts[0];
 }
 
 function sameNote(score) {

@@ -177,6 +177,10 @@ def test_bars_are_chosen_in_every_way_and_looped(served, folder, visit):
     expect(page.locator("#toast")).to_contain_text("there is no bar 6")
     expect(page.locator(".measure")).to_have_count(4)
     expect(page.locator("#bars")).to_have_value("")
+    assert state(page, "choices") == {"count-in": True}
+    (folder / "espressivo.toml").write_text('bars = "7-8"\n')
+    wait_for_rendition(page, bars="all")
+    expect(page.locator("#failure")).to_contain_text("there is no bar 7")
 
 
 def test_an_orchestra_shows_what_sounds_or_what_is_chosen(served, folder, visit):
