@@ -26,13 +26,15 @@ class TempoModel:
     gain: float  # the log of the period for each unit of its output, which is in standard deviations of a recording
     limit: float  # the log of the most that it stretches or shortens a bar or beat
     style_share: float  # the factor on the style's own rubato
+    carried: float = 0.0  # the share of each bar's or beat's whole rubato that lasts into the next
 
 
 # The gains and shares were chosen by cross-validation over the training pieces. A pianist's rubato is too free for an
-# orchestra. A violinist alone is freer than the styles are with an instrument that they do not know.
+# orchestra. A violinist alone is freer than the styles are with an instrument that they do not know, and returns to
+# the tempo more gradually than a pianist.
 CONDUCTOR = TempoModel(Path(__file__).with_name("conductor.json"), by_beat=False, gain=0.1, limit=0.25, style_share=0.4)
 STRING_PLAYER = TempoModel(
-    Path(__file__).with_name("string_player.json"), by_beat=True, gain=0.15, limit=0.3, style_share=1.7
+    Path(__file__).with_name("string_player.json"), by_beat=True, gain=0.13, limit=0.3, style_share=1.7, carried=0.3
 )
 MOST_CHAMBER_PARTS = 9  # up to a nonet, a group has no conductor
 CHAMBER_SHARE = 0.5  # no recordings of chamber music were learned from, so it gets this share of each model
@@ -61,18 +63,20 @@ def with_learned_rubato(score: Score, interpretation: Interpretation, period_s: 
     written_s = written_period_s(score)
     log_stretch = np.log(period_s / written_s)
     style_share = np.prod([model.style_share for model, share in shares.items() if share == 1])
-    for section in np.split(log_stretch, np.searchsorted(score.onsets, [each.quarter for each in score.tempos])):
-        if len(section):  # its median is the style's pace, which stays
-            section += (style_share - 1) * np.minimum(section - np.median(section), SCALED_LIMIT)
+    sections = np.split(log_stretch, np.searchsorted(score.onsets, [each.quarter for each in score.tempos]))
+    # A section's median is the style's pace, which stays.
+    own = np.concatenate([np.minimum(each - np.median(each), SCALED_LIMIT) for each in sections if len(each)])
+    log_stretch += (style_share - 1) * own
     for model, share in shares.items():
-        log_stretch += share * _rubato(score, interpretation, model)
+        log_stretch += share * _rubato(score, interpretation, model, style_share * own)
     return written_s * np.exp(enforce_tempo(score, log_stretch))
 
 
-def _rubato(score: Score, interpretation: Interpretation, model: TempoModel) -> Floats:
-    """Return the log of a factor on each onset's period."""
+def _rubato(score: Score, interpretation: Interpretation, model: TempoModel, style_rubato: Floats) -> Floats:
+    """Return the log of a factor on each onset's period, to be added to `style_rubato`."""
     units = tempo_units(score, model.by_beat)
     values = model.gain * read_network(model.path)(tempo_features(score, interpretation, units))
+    values += model.carried * shifted(values + units.mean(score.onsets, style_rubato), -1, 0.0)
     values -= local_mean(values, np.arange(len(units), dtype=float), LEVEL_UNITS)
     return _at_onsets(score, units, model.limit * np.tanh(values / model.limit))
 

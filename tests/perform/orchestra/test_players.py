@@ -8,7 +8,7 @@ from bridge.interpret.interpret import interpret
 from bridge.perform.expression import Amount
 from bridge.perform.orchestra import balance
 from bridge.perform.orchestra.balance import PartRole, roles_of
-from bridge.perform.orchestra.tempo import CONDUCTOR, STRING_PLAYER, tempo_shares
+from bridge.perform.orchestra.tempo import CONDUCTOR, STRING_PLAYER, tempo_shares, with_learned_rubato
 from bridge.perform.styles.choose import express, perform
 from bridge.perform.styles.literal import literal
 from bridge.perform.styles.rules import rules
@@ -146,3 +146,12 @@ def test_a_small_network_learns_a_curve_and_is_read_back(tmp_path):
     batch = (table, lambda predicted: (predicted - wanted) / len(wanted))
     fit_network(["x", "y"], [batch], NetworkRecipe(8, 1500, 0, 0)).save(tmp_path / "model.json", "a test")
     assert np.std(read_network(tmp_path / "model.json")({"y": table[:, 1], "x": table[:, 0]}) - wanted) < 0.1
+
+
+def test_a_violinist_returns_to_the_tempo_gradually(tmp_path):
+    score = score_of(tmp_path, ("Violin", 40, bars("C5 E5 D5 G5", 8)))
+    interpretation, steady_s = interpret(score), literal(score).period_s
+    held_s = np.where(score.onsets == 15, 1.2, 1) * steady_s
+    steady, held = (with_learned_rubato(score, interpretation, period_s) for period_s in (steady_s, held_s))
+    before, during, after, later = (held / steady)[[14, 15, 16, 18]]
+    assert during > after > max(before, later) + 0.04
