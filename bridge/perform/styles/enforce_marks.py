@@ -72,7 +72,10 @@ def enforce_dynamics(score: Score, texture: Texture, velocity: Floats) -> Floats
         rows = between(hairpin.part, hairpin.quarter, hairpin.end)
         if len(rows):
             level = levels.marked[rows] + levels.swell[rows]
-            velocity[rows] += _shortfall(level, velocity[rows], MIN_SWELL_SHARE) * (level - level.mean())
+            # The swell is measured within each line, or a tune that enters over its accompaniment would pass for one.
+            line = np.unique(2 * notes.voice[rows] + (texture.above[rows] > 0), return_inverse=True)[1]
+            in_line = level - (np.bincount(line, level) / np.bincount(line))[line]
+            velocity[rows] += _shortfall(in_line, velocity[rows], MIN_SWELL_SHARE) * (level - level.mean())
     for mark in score.dynamics:
         if not mark.staff:
             before = between(mark.part, mark.quarter - STEP_QUARTERS, mark.quarter)
