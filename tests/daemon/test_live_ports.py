@@ -29,6 +29,8 @@ def duet(folder):
 def test_the_page_runs_the_accompanist(jack_server, watch, duet, visit):
     watch(*NO_AUDIO)
     page, client = visit(read_address().page_url), Client(read_address())
+    page.select_option("#output", label="The port Espressivo Out")
+    page.click("#accompanist-more summary")
     page.fill("#from-bar", "9")
     page.click("#accompany")
     expect(page.locator("#toast")).to_contain_text("there is no bar 9")

@@ -17,14 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from bridge.common.columns import Floats
-from bridge.follow.accompanist.with_audio import USUAL_DETECTION_S
-from bridge.follow.audio_follower.listener import Listener
 from bridge.follow.review.keyboard import attempts_on_keyboard
-from bridge.follow.review.microphone import attempts_in_sound
+from bridge.follow.review.microphone import ReadSound, attempts_in_sound, onsets_in_sound
 from bridge.follow.review.model import Attempt, Exercise, Review
 from bridge.follow.review.review import review_of
 from bridge.follow.solo import find_solo
-from bridge.live.accompany.audio_setup import line_to_follow
 from bridge.render.pipeline import prepare
 from bridge.render.settings.options import Options
 from bridge.takes.pairing import chord_times
@@ -115,16 +112,14 @@ def _playings(ids: list[str]) -> Iterable[tuple[tuple[str, int], int]]:
         yield (note_id, seen[note_id]), row
 
 
-def live_onsets(exercise: Exercise, sound: Floats, rate: int) -> list[tuple[float, float]]:
-    reports = Listener(line_to_follow(exercise.score, None), rate).hear(sound)
-    return [(each.quarter, each.onset_s or each.time_s - USUAL_DETECTION_S) for each in reports if not each.grace]
+def reader(sound: Floats, rate: int) -> ReadSound:
+    return lambda from_s, length_s: (
+        sound[max(round(from_s * rate), 0) :][: round(length_s * rate), None] * np.array([1, 0], np.float32)
+    )
 
 
 def sung_review(exercise: Exercise, onsets: list[tuple[float, float]], sound: Floats, rate: int) -> Review:
-    def read(from_s: float, length_s: float) -> Floats:
-        return sound[max(round(from_s * rate), 0) :][: round(length_s * rate), None] * np.array([1, 0], np.float32)
-
-    return review_of(exercise, attempts_in_sound(exercise, onsets, read, rate))
+    return review_of(exercise, attempts_in_sound(exercise, onsets, reader(sound, rate), rate))
 
 
 def singers(corpus: Path, show: bool) -> None:
@@ -134,7 +129,7 @@ def singers(corpus: Path, show: bool) -> None:
         sound, score = block[:, 0], exercise.score
         with (folder / "onsets.csv").open() as file:
             marked = [(float(row["quarter"]), float(row["onset_s"])) for row in csv.DictReader(file)]
-        onsets = live_onsets(exercise, sound, rate)
+        onsets = onsets_in_sound(exercise, [], reader(sound, rate), rate)
         review, reference = (sung_review(exercise, each, sound, rate) for each in (onsets, marked))
         counts.update(takes=1, reviewed=bool(review.attempts))
         if show:

@@ -1,16 +1,23 @@
 // The accompanist's panel.
 
 import { get, post, put, remove } from "./api.js";
+import { chosen, without } from "./choices.js";
+import { storeDevices, whyUnusable } from "./devices.js";
 import { $, pluralise, html, setOptions, setText } from "./dom.js";
-import { ask, withErrorMessage } from "./messages.js";
+import { ask, showMessage, withErrorMessage } from "./messages.js";
 import { stop } from "./player.js";
-import { keepIfEqual, on, set, state } from "./store.js";
+import { coalesced, keepIfEqual, on, preference, set, state } from "./store.js";
+import "./takes.js";
+import { showView } from "./views.js";
 
+const RESEND_MS = 400; // after the last change of a practice control
 let rehearsals = [];
+let pending = 0; // the requests to load the accompanist that are under way
 let filledKey; // the options last copied into the form; until they change, the user's typing is left alone
 
 const isOn = () => state.accompanist.state !== "off";
 const hasOpenScore = () => isOn() && state.accompanist.score === state.entry?.id;
+const hasChosenBars = () => chosen("bars") !== "all";
 
 /** Return [value, text] for each part or staff that the user could play. */
 function soloOptions({ parts }) {
@@ -32,20 +39,27 @@ function fillForm() {
   const offered = score ? soloOptions(score) : [];
   // A flag or a setting may name the part differently.
   if (hasOpenScore() && !offered.some(([value]) => value === solo)) offered.push([solo, solo]);
-  setOptions($("solo"), offered, hasOpenScore() ? solo : undefined);
+  setOptions($("solo"), offered, hasOpenScore() ? solo : (preference(`solo ${state.entry?.id}`) ?? undefined));
   $("from-bar").placeholder = score?.bars[0].number ?? "";
   $("from-bar").value = (hasOpenScore() && from_bar) || "";
   if (hasOpenScore()) [$("lead").value, $("keep").checked] = [lead, keep];
+  if (hasOpenScore() && (from_bar || lead || keep)) $("accompanist-more").open = true;
 }
 
 function hint() {
-  const { unavailable, score, takes_used, tempo_ratio } = state.accompanist;
-  if (unavailable) return `${unavailable[0].toUpperCase()}${unavailable.slice(1)}.`;
-  if (!isOn()) return "Play into the port Espressivo In, and connect Espressivo Out to a synthesiser.";
+  const { score, takes_used, tempo_ratio, devices, has_introduction, state: activity } = state.accompanist;
+  if (!isOn()) return whyUnusable() ?? "";
   const name = state.entries?.find(({ id }) => id === score)?.name ?? "the score in your editor";
   if (!hasOpenScore()) return `The accompanist is set up for ${name}.`;
-  const learned = takes_used ? `, as learned from ${pluralise(takes_used, "rehearsal")}` : "";
-  return `At ${Math.round(100 * tempo_ratio)}% of the expected tempo${learned}.`;
+  if (!devices) return "It is ready on its MIDI ports. Press Accompany me to use the devices above.";
+  const learned = takes_used ? ` It has learned from ${pluralise(takes_used, "rehearsal")}.` : "";
+  if (activity === "playing") return `At ${Math.round(100 * tempo_ratio)}% of the expected tempo.${learned}`;
+  return `${has_introduction ? `Press ${beginText()}, or just` : "Just"} start when you are ready.${learned}`;
+}
+
+function beginText() {
+  if (!state.accompanist.has_introduction) return "Back to the start";
+  return chosen("count-in") ? "Count me in" : "Play the introduction";
 }
 
 function draw() {
@@ -57,15 +71,21 @@ function draw() {
     playing: `Playing bar ${accompanist.bar}`,
     finished: "Finished",
   };
-  setText($("accompanist-state"), accompanist.unavailable ? "No MIDI" : activity[accompanist.state]);
+  const text = pending ? "Getting ready…" : activity[accompanist.state];
+  setText($("accompanist-state"), text);
+  setText($("live-state"), isOn() ? text : "");
   $("accompanist-state").dataset.state = accompanist.state;
   setText($("accompanist-hint"), hint());
   setText($("lead-value"), Number($("lead").value) ? `${Math.round(100 * $("lead").value)}%` : "follows");
-  setText($("begin"), accompanist.has_introduction ? "Play the introduction" : "Back to the start");
-  for (const id of ["solo", "from-bar", "lead", "keep", "accompany"]) $(id).disabled = !score;
-  $("accompany").hidden = hasOpenScore();
-  $("begin").hidden = !hasOpenScore();
-  $("stop-accompanist").hidden = !isOn();
+  for (const id of ["solo", "from-bar", "lead", "keep"]) $(id).disabled = !score;
+  $("accompany").disabled = !(score && state.devices);
+  $("accompany").hidden = hasOpenScore() && accompanist.devices;
+  $("from-bar").parentElement.hidden = hasChosenBars();
+  for (const id of ["begin", "live-begin"]) {
+    setText($(id), beginText());
+    $(id).hidden = !hasOpenScore();
+  }
+  $("stop-accompanist").hidden = $("live-stop").hidden = !isOn();
 }
 
 function drawRehearsals(fresh) {
@@ -100,35 +120,79 @@ const forgetTake = withErrorMessage(async (number) => {
     drawRehearsals((await remove(`/accompanist/rehearsals/${number}`)).rehearsals);
 });
 
-const accompany = withErrorMessage(async () => {
-  stop();
+let withDevices = false; // for the next request
+
+const load = coalesced(async () => {
   const form = {
     solo: $("solo").value,
-    bar: $("from-bar").value.trim() || null,
+    bar: (!hasChosenBars() && $("from-bar").value.trim()) || null,
     lead: Number($("lead").value),
     keep: $("keep").checked,
+    devices: withDevices,
   };
-  const fromButton = document.activeElement === $("accompany");
-  setText($("accompanist-state"), "Getting ready…");
-  try {
-    set({ accompanist: await put("/accompanist", { score: state.entry.id, ...form, ...state.choices }) });
-    if (fromButton) $("begin").focus();
-  } finally {
-    draw();
-  }
+  set({ accompanist: await put("/accompanist", { score: state.entry.id, ...form, ...state.choices }) });
 });
 
-$("accompanist-form").onsubmit = (event) => {
+/** Load the open score. Only the user's own request may open devices, so that no microphone turns on by itself. */
+async function accompany(devices, first = async () => {}) {
+  stop();
+  pending += 1;
+  draw();
+  try {
+    await first();
+    withDevices = devices;
+    await load();
+  } finally {
+    pending -= 1;
+    draw();
+  }
+}
+
+const reload = withErrorMessage(() => hasOpenScore() && accompany(state.accompanist.devices));
+const begin = withErrorMessage(async () => set({ accompanist: await post("/accompanist/start") }));
+const unload = withErrorMessage(async () => set({ accompanist: await remove("/accompanist") }));
+
+let [knownChoices, resending] = [];
+/** Pass on a change of the practice controls, the mixer or the style. The pad is moved too often for that. */
+function followChoices() {
+  const [id, text] = knownChoices ?? [];
+  knownChoices = [state.entry?.id, JSON.stringify(without(state.choices, ["intention", "trajectory"]))];
+  if (id !== knownChoices[0] || text === knownChoices[1]) return;
+  clearTimeout(resending);
+  resending = setTimeout(resend, RESEND_MS);
+}
+
+function resend() {
+  if (state.playing === "stopped") reload();
+  else resending = setTimeout(resend, RESEND_MS); // loading would stop what the user is listening to
+}
+
+/** The accompanist would follow what the page plays, so the microphone closes. */
+function closeMicrophone() {
+  if (!state.accompanist.microphone || (state.playing === "stopped" && !state.listening)) return;
+  set({ accompanist: { ...state.accompanist, microphone: false } });
+  showMessage("The microphone is off while you listen. Press Accompany me to go on.");
+  unload();
+}
+
+$("accompanist-form").onsubmit = withErrorMessage(async (event) => {
   event.preventDefault();
-  accompany();
-};
-$("accompanist-form").onchange = () => hasOpenScore() && accompany();
-$("lead").oninput = draw;
-$("begin").onclick = withErrorMessage(async () => set({ accompanist: await post("/accompanist/start") }));
-$("stop-accompanist").onclick = withErrorMessage(async () => {
-  set({ accompanist: await remove("/accompanist") });
-  $("accompany").focus();
+  await accompany(true);
+  showView("music");
+  $($("begin").checkVisibility({ visibilityProperty: true }) ? "begin" : "live-begin").focus();
 });
-on("accompanist score entry", draw);
+$("accompanist-form").onchange = withErrorMessage(async ({ target }) => {
+  if (target === $("solo")) preference(`solo ${state.entry.id}`, target.value);
+  if (!["input", "output", "thru"].includes(target.id)) await reload();
+  else if (hasOpenScore() && (state.accompanist.devices || pending)) await accompany(true, storeDevices);
+  else await storeDevices();
+});
+$("lead").oninput = draw;
+$("begin").onclick = $("live-begin").onclick = begin;
+$("live-stop").onclick = $("dismiss-problem").onclick = unload;
+$("stop-accompanist").onclick = () => unload().then(() => $("accompany").focus());
+on("accompanist score entry devices choices", draw);
 on("accompanist entry", listRehearsals);
+on("choices entry", followChoices);
+on("playing listening", closeMicrophone);
 draw();

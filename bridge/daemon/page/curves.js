@@ -3,6 +3,7 @@
 import { $, clamp, onDrag, svg } from "./dom.js";
 import { seek } from "./player.js";
 import { on, state } from "./store.js";
+import { hasCurve, takePlot, takeSpan } from "./take-curve.js";
 import { barAt, barIndexAt, indexAt, interpolate, lengthOf, secondsAt } from "./time.js";
 import { stepBars } from "./transport.js";
 
@@ -12,7 +13,11 @@ const TICK_PX = 56; // the minimum distance between bar numbers
 const MIN_RANGE = 10; // the minimum vertical range, so that a nearly flat curve is not magnified into noise
 
 const plotWidth = () => $("curves").clientWidth - LEFT - RIGHT;
-const xOf = (quarter) => LEFT + (plotWidth() * quarter) / lengthOf(state.score);
+/** Return the quarters that the plot spans: the piece, or a take that is being reviewed. */
+const shownSpan = () => (hasCurve(state.take) ? takeSpan(state.score, state.take) : [0, lengthOf(state.score)]);
+let [firstShown, lastShown] = [0, 0];
+const shareOf = (quarter) => (quarter - firstShown) / (lastShown - firstShown);
+const xOf = (quarter) => LEFT + plotWidth() * shareOf(quarter);
 
 /** Return the [from, to] quarters that each point averages: one beat, or several in a long piece. */
 function averagingSpans() {
@@ -63,7 +68,7 @@ function plot(name, unit, measure, spans, top, height) {
 }
 
 function barNumbers(y) {
-  let next = -Infinity;
+  let next = LEFT;
   return state.score.bars.flatMap(({ quarter, number }) => {
     const x = xOf(quarter);
     if (x < next || x > LEFT + plotWidth() - RIGHT) return [];
@@ -82,7 +87,13 @@ function unheard(height) {
 
 function draw() {
   if (!state.renditions || !lengthOf(state.score)) return $("curve-lines").replaceChildren();
+  [firstShown, lastShown] = shownSpan();
   const [fullHeight, spans] = [$("curves").clientHeight, averagingSpans()];
+  if (hasCurve(state.take)) {
+    const lines = takePlot(state.take, xOf, LEFT, TOP, fullHeight - TOP - BOTTOM);
+    $("curve-lines").replaceChildren(...lines, ...barNumbers(fullHeight - 5));
+    return drawPlayhead();
+  }
   const height = (fullHeight - TOP - GAP - BOTTOM) / 2;
   const band = ({ quarter, end }) =>
     svg("rect", { class: "band", x: xOf(quarter), width: Math.max(xOf(end) - xOf(quarter), 0), height: fullHeight });
@@ -100,7 +111,7 @@ function draw() {
 function drawPlayhead() {
   const { score, quarter } = state;
   if (!score) return;
-  $("playhead").style.left = `calc(${LEFT}px + (100% - ${LEFT + RIGHT}px) * ${quarter / lengthOf(score) || 0})`;
+  $("playhead").style.left = `calc(${LEFT}px + (100% - ${LEFT + RIGHT}px) * ${clamp(shareOf(quarter), 0, 1) || 0})`;
   $("curves").ariaValueMax = score.bars.length;
   $("curves").ariaValueNow = barIndexAt(score, quarter) + 1;
   $("curves").ariaValueText = `Bar ${barAt(score, quarter).number}`;
@@ -109,7 +120,7 @@ function drawPlayhead() {
 let draggedTo;
 onDrag($("curves"), (event, first) => {
   const fraction = clamp((event.clientX - $("curves").getBoundingClientRect().left - LEFT) / plotWidth(), 0, 1);
-  const bar = barAt(state.score, fraction * lengthOf(state.score));
+  const bar = barAt(state.score, firstShown + fraction * (lastShown - firstShown));
   if (first || bar !== draggedTo) seek((draggedTo = bar).quarter);
 });
 $("curves").onkeydown = (event) => {
@@ -119,5 +130,5 @@ $("curves").onkeydown = (event) => {
   stepBars(bars);
 };
 new ResizeObserver(draw).observe($("curves"));
-on("renditions heard", draw);
+on("renditions heard take", draw);
 on("quarter", drawPlayhead);

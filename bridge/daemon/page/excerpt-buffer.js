@@ -36,8 +36,8 @@ export class ExcerptBuffer {
   }
 
   async #fetch() {
-    const { id, choices } = this.rendition;
-    const response = await download(scorePath(id, "audio"), {
+    const { id, choices, path = scorePath(id, "audio") } = this.rendition;
+    const response = await download(path, {
       ...choices,
       from_s: this.end_s,
       length_s: this.#length_s,

@@ -109,7 +109,7 @@ function start(newRun) {
   context.resume();
   run = newRun;
   timer = setInterval(keepBuffered, BUFFER_CHECK_MS);
-  set({ playing: "starting", quarter: run.from, countingIn: false });
+  set({ playing: "starting", listening: false, quarter: run.from, countingIn: false });
   playSelectedRendition().catch(errorHandler(run));
   moveCursor(run);
 }
@@ -130,7 +130,7 @@ export function playPassage(from, until, back) {
 
 export function stop(quarter = state.quarter) {
   silence();
-  set({ playing: "stopped", quarter, countingIn: false });
+  set({ playing: "stopped", listening: false, quarter, countingIn: false });
   setTimeout(() => run || context?.suspend(), 1000); // an open audio stream keeps a laptop awake
 }
 
@@ -141,7 +141,7 @@ export function seek(quarter) {
   else stop(quarter);
 }
 
-export const toggle = () => (run ? stop() : play());
+export const toggle = () => (run || state.listening ? stop() : play());
 export const rewind = () => state.renditions && seek(state.renditions[state.heard].performance.stretch.quarter);
 export const isPlayingToEnd = () => run?.until === Infinity;
 

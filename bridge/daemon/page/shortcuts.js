@@ -14,7 +14,7 @@ import { focusOn } from "./views.js";
 function escape() {
   if (closeMenu()) return;
   if (state.sketch || state.selection) set({ sketch: null, selection: null });
-  else if (state.playing !== "stopped") stop();
+  else if (state.playing !== "stopped" || state.listening) stop();
   else set({ note: null });
 }
 

@@ -21,6 +21,9 @@ export const state = {
   quarter: 0,
   note: null, // the selected item of score.notes
   accompanist: { state: "off", unavailable: null },
+  devices: null, // those that are present, and those that are chosen
+  take: null, // the take that is shown, with its review once that is ready
+  listening: false, // to that take
   morpher: null,
 };
 

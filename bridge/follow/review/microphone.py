@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import count, takewhile
+from itertools import count, takewhile, tee
 
 import numpy as np
 
@@ -37,7 +37,9 @@ def onsets_in_sound(
         last = len(line.events) - 2  # the line ends with a rest
         line = replace(line, repeat_jumps=line.repeat_jumps | {last: [1], last + 1: [1]})
     blocks = takewhile(len, (read(float(second), 1.0) for second in count()))
-    return align_sound(line, (each[:, 0] for each in blocks), rate, live[0][0] if live else 0.0).onsets
+    first, second = tee(blocks)
+    microphone, accompaniment = (each[:, 0] for each in first), (each[:, 1] for each in second)
+    return align_sound(line, microphone, rate, live[0][0] if live else 0.0, accompaniment).onsets
 
 
 def attempts_in_sound(

@@ -47,9 +47,8 @@ def _playings(score: Score, attempts: list[Attempt], place: _WrittenPlace, whole
     """Return how often a written place was played, or any of its bar."""
     bars = [bar for bar in score.bars if bar.measure == place[0]]
     spans = [(bar.quarter + place[1], bar.quarter + (bar.length - 1e-3 if whole_bar else place[1])) for bar in bars]
-    return sum(
-        one.quarters[0] - 1e-6 <= end and start <= one.quarters[-1] + 1e-6 for one in attempts for start, end in spans
-    )
+    played = [(float(one.quarters[0]) - 1e-6, float(one.quarters[-1]) + 1e-6) for one in attempts]
+    return sum(bool(first <= end and start <= last) for first, last in played for start, end in spans)
 
 
 def _timing_marks(score: Score, attempts: list[Attempt], marks: list[TimingMark]) -> list[TimingMark]:

@@ -32,6 +32,7 @@ LIVE_LATENCY_S = 0.02  # the least that Python can supply without dropouts
 LONGEST_LATENCY_S = 1.0  # longer reported latencies are ignored: PortAudio reports a day for some JACK clients
 POLL_S = 0.002
 STALL_S = 7.0  # a device that is idle this long is lost; JACK pauses for 5 s when another client crashes
+CLOSING_S = 0.5  # a lost device that does not close within this time is abandoned
 RING_OUT_S = 0.4  # on closing, released notes are given this long to fade
 MAX_UNDERRUNS, UNDERRUN_WINDOW_S = 3, 10.0  # more within this time double the buffer; starting causes one or two
 LONGEST_BUFFER_S = 0.16  # beyond this, a player would mind the delay more than the clicks
@@ -56,15 +57,21 @@ def explained(cause: str) -> str:
 
 @stop_signals_blocked()
 def close_stream(stream: Any, stalled: bool) -> None:
-    """Close a stream, or abandon it if it has stalled."""
-    if stalled:
-        # PortAudio would wait for ever for the stream to stop, both here and when Python exits.
-        sounddevice = sounddevice_module()
-        atexit.unregister(sounddevice._exit_handler)
-        ctypes.CDLL(sounddevice._libname)  # keep the library loaded: its threads still run, and would crash the exit
-    else:
+    """Close a stream. PortAudio may wait for ever for one that has stalled, so that is tried in a thread of its own."""
+
+    def close() -> None:
         stream.close(ignore_errors=True)
         stream_closed()
+
+    if not stalled:
+        return close()
+    closing = threading.Thread(target=close, name="closing a lost sound device", daemon=True)
+    closing.start()
+    closing.join(CLOSING_S)
+    if closing.is_alive():
+        sounddevice = sounddevice_module()
+        atexit.unregister(sounddevice._exit_handler)  # it would wait too
+        ctypes.CDLL(sounddevice._libname)  # keep the library loaded: its threads still run, and would crash the exit
 
 
 class Speakers:
