@@ -10,17 +10,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from synth import midi
-from synth.backends.sfz.text import FileFinder, SfzSection, SfzText, shown
+from synth.backends.sfz.text import MAX_PATH_LETTERS, FileFinder, SfzSection, SfzText, shown
 from synth.errors import SynthError
 
 BEND_SEMITONES = 24  # every region is given this range, which is wide enough for a slide
-MAX_REGIONS, MAX_OPCODES = 50_000, 2**21  # several times what the largest free libraries have
+# sfizz keeps in memory the first 8,192 frames of a sample and as many more as its start can be moved by, and reads
+# the rest once it is played. This offset, on a controller that is never sent, gives that reading four times as long.
+PRELOADED = {"offset_cc400": "24576"}
+MAX_REGIONS, MAX_OPCODES = 50_000, 2**22  # with those inherited; these keep a hostile file from taking all memory
 KEPT_LIBRARIES = 64
 KIT_KEYS = (36, 38, 42)  # General MIDI's bass drum, snare and hi-hat
 _LEVELS = ("global", "master", "group", "region")  # each inherits the opcodes of those before it
-_SHARED_HEADERS = ("control", "curve", "effect", "sample")
 _KEY_NAME = re.compile(r"([a-g])([#♯b♭]?)(-?\d)", re.IGNORECASE)
 _DYNAMICS = re.compile(r"(?:(?:gain|volume|amplitude)_(?:on)?cc|xf(?:in|out)_(?:lo|hi)cc)0*([12])")
+_LEFT_OUT = ("default_path", "image", "bendup", "benddown")
 _HUGE_INDEX = re.compile(r"\d{4}")  # sfizz makes as many envelopes or filters as the highest number in a name
 
 
@@ -47,7 +50,7 @@ class SfzRegion(NamedTuple):
 class SfzLibrary:
     path: Path
     text_files: tuple[Path, ...]
-    shared: tuple[SfzSection, ...]
+    sections: tuple[SfzSection, ...]
     regions: tuple[SfzRegion, ...]
     keys: frozenset[int]  # those that sound
     is_kit: bool
@@ -81,22 +84,24 @@ class SfzLibrary:
 
     def flattened(self, regions: list[SfzRegion]) -> str:
         """Return these regions as one SFZ text that can be loaded from any folder."""
-        sections = [(each.header, each.opcodes) for each in self.shared]
         switches = [region.opcodes["sw_last"] for region in regions if "sw_last" in region.opcodes]
         # Without a default, a library with key switches is silent until one is pressed.
         has_default = any("sw_default" in region.opcodes for region in regions)
         added = {"sw_default": switches[0]} if switches and not has_default else {}
+        added |= PRELOADED
         added |= {"bend_up": str(100 * BEND_SEMITONES), "bend_down": str(-100 * BEND_SEMITONES), "bend_step": "1"}
-        for region in regions:
-            own = {name: value for name, value in region.opcodes.items() if name not in ("bendup", "benddown")}
-            sections.append(("region", own | added | ({"sample": region.sample.as_posix()} if region.sample else {})))
-        return "".join(f"<{header}>\n{''.join(_lines(opcodes))}" for header, opcodes in sections)
+        kept, lines = {id(region.section): region for region in regions}, []
+        for section in self.sections:
+            opcodes = section.opcodes
+            if region := kept.get(id(section)):
+                opcodes = opcodes | added | ({"sample": region.sample.as_posix()} if region.sample else {})
+            if region or section.header != "region":
+                lines += [f"<{section.header}>", *(f"{name}={opcodes[name]}" for name in opcodes if _is_safe(name))]
+        return "\n".join(line for line in lines if "#include" not in line)
 
 
-def _lines(opcodes: dict[str, str]) -> Iterator[str]:
-    for name, value in opcodes.items():
-        if name not in ("default_path", "image") and not _HUGE_INDEX.search(name) and "#include" not in value:
-            yield f"{name}={value}\n"
+def _is_safe(opcode: str) -> bool:
+    return opcode not in _LEFT_OUT and not _HUGE_INDEX.search(opcode)
 
 
 def _number(text: str | None, default: int) -> int:
@@ -142,7 +147,7 @@ def _regions(path: Path, sections: list[SfzSection], finder: FileFinder) -> Iter
             if name.startswith("*") or name in stored:
                 yield SfzRegion(section, opcodes, _keys(opcodes, control), None, False)
                 continue
-            if (name := control.get("default_path", "") + name) not in found:
+            if (name := control.get("default_path", "")[:MAX_PATH_LETTERS] + name[:MAX_PATH_LETTERS]) not in found:
                 found[name] = finder.find(name)
             yield SfzRegion(
                 section, opcodes | {"sample": name}, _keys(opcodes, control), found[name][0], not found[name][1]
@@ -160,8 +165,8 @@ def _read(path: Path) -> SfzLibrary:
     is_kit = keys.issuperset(KIT_KEYS) and 2 * unpitched > len(attacks) and not keys.issuperset(range(36, 97))
     following = Counter(number for region in attacks for number in region.loudness_controllers)
     controllers = [number for number in (midi.MODULATION, midi.BREATH) if 2 * following[number] > len(attacks)]
-    shared = tuple(section for section in text.sections if section.header in _SHARED_HEADERS)
-    library = SfzLibrary(path, tuple(text.files), shared, regions, keys, is_kit, next(iter(controllers), None))
+    controller = next(iter(controllers), None)
+    library = SfzLibrary(path, tuple(text.files), tuple(text.sections), regions, keys, is_kit, controller)
     if not attacks:
         raise SynthError(library.missing_samples() or "the SFZ file has no region that plays a sample", path)
     return library

@@ -8,11 +8,9 @@ from synth.backends.channel import STEP_FRAMES, ChannelState, LiveChannel
 from synth.backends.sfz.library import SfzLibrary
 from synth.backends.sfz.sfizz import Sfizz, SfizzEvent, bend_value, opening_events, side_gains
 
-# sfizz keeps the first 8,192 frames of each sample, and reads the rest once a note starts. This long after the
-# start, it is told to wait for the rest, which matters when the sound is asked for faster than it is heard.
-READING_FRAMES = 3072
 RING_FRAMES = 48_000 * 20  # a silent library is left alone after this long without a message
-_OWN_CONTROLLERS = (midi.VOLUME, midi.PAN, midi.EXPRESSION)  # these act on the output, alike for every library
+# These are not passed on. The first act on the output, and a library may use the rest's numbers for its own knobs.
+_OWN_CONTROLLERS = (midi.VOLUME, midi.PAN, midi.EXPRESSION, *midi.BANKS, *midi.PARAMETER_CONTROLLERS)
 _RAMP = np.linspace(0, 1, STEP_FRAMES, dtype=np.float32)
 
 
@@ -27,10 +25,18 @@ class _SfzChannel(LiveChannel):
         self._gains: Floats | None = None
         events += opening_events(index)
         self._send("pitch_wheel", int(bend_value(state.semitones)))
-        self._send("cc", pedals.SUSTAIN, state.controls[pedals.SUSTAIN])
+        self._pedals = dict.fromkeys((pedals.SUSTAIN, pedals.SOSTENUTO, pedals.SOFT), 0)
+        for pedal in self._pedals:
+            self._move_pedal(pedal, state.controls[pedal])
 
     def _send(self, method: str, *arguments: int) -> None:
         self._events.append((0, self._index, method, *arguments))
+
+    def _move_pedal(self, pedal: int, value: int) -> None:
+        """Pass on only real moves, as a library may make a noise for each."""
+        if value != self._pedals[pedal]:
+            self._pedals[pedal] = value
+            self._send("cc", pedal, value)
 
     def handle(self, frame: int, status: int, data1: int, data2: int) -> None:
         if status == midi.NOTE_ON and data2:
@@ -54,6 +60,8 @@ class _SfzChannel(LiveChannel):
             self._send("pitch_wheel", 0)
         elif number >= midi.ALL_NOTES_OFF:
             self._lift_keys()
+        elif number in self._pedals:
+            self._move_pedal(number, value)
         elif number not in _OWN_CONTROLLERS:
             self._has_own_dynamics |= number == self._controller and value > 0
             self._send("cc", number, value)
@@ -71,8 +79,8 @@ class _SfzChannel(LiveChannel):
             self._send("note_off", self._keys_down.pop(), 0)
 
     def _lift_pedals(self) -> None:
-        for pedal in (pedals.SUSTAIN, pedals.SOSTENUTO, pedals.SOFT):
-            self._send("cc", pedal, 0)
+        for pedal in self._pedals:
+            self._move_pedal(pedal, 0)
 
     def release_all(self, frame: int) -> None:
         self._lift_keys()
@@ -93,10 +101,9 @@ class LiveSfz:
     """Loads `channels` synthesisers at once. Any more are loaded when they are needed, which holds up the sound."""
 
     def __init__(self, library: SfzLibrary, rate: int, channels: int) -> None:
-        self._library, self._sfizz = library, Sfizz(library, rate, STEP_FRAMES)
+        self._library, self._sfizz = library, Sfizz(library, rate, STEP_FRAMES, live=True)
         self._channels: list[_SfzChannel] = []
         self._events: list[SfizzEvent] = []
-        self._wait_at: int | None = None
         self._quiet_from = 0
         for _ in range(channels):
             self._sfizz.add()
@@ -110,11 +117,7 @@ class LiveSfz:
     def step(self, frame: int) -> Block:
         if not self._events and frame > self._quiet_from + RING_FRAMES:
             return silence(STEP_FRAMES)
-        if wait := self._wait_at is not None and frame >= self._wait_at:
-            self._wait_at = None
-        if self._wait_at is None and any(event[2] != "pitch_wheel" for event in self._events):
-            self._wait_at = frame + READING_FRAMES
-        sounds = self._sfizz.render(STEP_FRAMES, self._events, wait)
+        sounds = self._sfizz.render(STEP_FRAMES, self._events)
         if self._events or sounds.any():
             self._quiet_from = frame
         self._events.clear()

@@ -67,13 +67,13 @@ class _SfzPart:
             level = 127 * np.clip(contour.intensity_at(frames / RATE), 0, 1)
             bend = bend_value(np.interp(frames / RATE, contour.time_s, contour.pitch) - key)
             yield from ((at, synth, "pitch_wheel", value) for at, value in _changes(frames, bend))
-            # The note is struck at its loudest, and lowered from there.
-            velocity = max(round(level.max()), 1)
             if self._controller:
+                velocity = max(round(level[0]), 1)  # it chooses the attack
                 yield from (
                     (at, synth, "cc", self._controller, value) for at, value in _changes(frames, np.rint(level))
                 )
             else:
+                velocity = max(round(level.max()), 1)  # the note is struck at its loudest, and lowered from there
                 self._add_gains(synth, frames, (level / velocity) ** 2, first)
         elif self._controller:
             yield on, synth, "cc", self._controller, velocity

@@ -65,7 +65,9 @@ def _end(process: "subprocess.Popen[bytes]", folder: "tempfile.TemporaryDirector
 class Sfizz:
     """Synthesisers that all play one library. Each has its own bend and controllers, as sfizz knows no channels."""
 
-    def __init__(self, library: SfzLibrary, rate: int, block_frames: int, keys: range = range(128)) -> None:
+    def __init__(
+        self, library: SfzLibrary, rate: int, block_frames: int, keys: range = range(128), live: bool = False
+    ) -> None:
         check_sfizz(library.path)
         self._library, self._regions, self._block_frames = library, library.playable(keys), block_frames
         self.count = 0
@@ -82,6 +84,7 @@ class Sfizz:
                     str(flat),
                     str(rate),
                     str(block_frames),
+                    "live" if live else "file",
                 ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -117,9 +120,9 @@ class Sfizz:
         self.count += 1
         return self.count - 1
 
-    def render(self, frames: int, events: Sequence[SfizzEvent], wait: bool = True) -> Floats:
+    def render(self, frames: int, events: Sequence[SfizzEvent]) -> Floats:
         """Play events that are in time order, and return the sound by synthesiser, side and frame."""
-        answer = self._ask(["render", frames // self._block_frames, wait, events], RENDER_S)
+        answer = self._ask(["render", frames // self._block_frames, events], RENDER_S)
         sound = np.frombuffer(answer, np.float32).reshape(self.count, 2, frames)
         return sound if np.abs(sound).max(initial=0) <= LOUDEST else np.clip(np.nan_to_num(sound), -LOUDEST, LOUDEST)
 

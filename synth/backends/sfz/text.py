@@ -9,12 +9,10 @@ from pathlib import Path
 
 from synth.errors import SynthError
 
-# Limits that keep a hostile file from taking all time or memory. The largest free libraries have about 5 MB of text.
+# Limits that keep a hostile file from taking all time or memory.
 MAX_LETTERS, MAX_INCLUDES, MAX_DEPTH, MAX_NAME_LETTERS, MAX_PATH_LETTERS = 2**25, 20_000, 32, 64, 1024
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_DIRECTIVE = re.compile(
-    r'#include[ \t]*"([^"\n]*)"|#define[ \t]+(\$\w+)[ \t]+([^\s<#]*(?:[ \t]++[^\s<#=]++(?!=))*+)', re.ASCII
-)
+_DIRECTIVE = re.compile(r'#include[ \t]*"([^"\n]*)"|#define[ \t]+(\$\w+)[ \t]+(\S+)', re.ASCII)
 _NAME = re.compile(r"\$\w+", re.ASCII)
 _TOKEN = re.compile(r"<(\w{1,32})>|(?<![^\s>])(\w{1,64})=", re.ASCII)
 

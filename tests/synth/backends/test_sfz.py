@@ -17,8 +17,8 @@ pytest.importorskip("pysfizz")
 
 LAYERS = """
 /* Each layer has its own harmonic, and is told by its pitch. */
-#define $CENTRE a4
-<global> pitch_keycenter=$CENTRE ampeg_release=0.05 sw_lokey=0 sw_hikey=1 sw_last=1
+#define $CENTRE g#4
+<global> pitch_keycenter=$CENTRE transpose=-1 ampeg_release=0.05 sw_lokey=0 sw_hikey=1 sw_last=1
 <group> hivel=63 #include "Parts\\SOFT layer.sfzh"
 <group> lovel=64 <region> sample=loud.wav hicc64=63 // an octave up
 <region> sample=pedalled.wav locc64=64
@@ -83,7 +83,7 @@ def test_a_missing_sample_is_named_and_found_once_it_is_back(layers):
         ('\n#include "lost.sfz"', "line 2: the included file 'lost.sfz' is missing"),
         ('#include "bad.sfz"', "includes itself"),
         ("#define $A 12345678\n" + "#define $A $A$A$A$A$A$A$A$A\n" * 30, "too large"),
-        ("<group>" + "".join(f" o{n}=1" for n in range(50_000)) + "<region>" * 50, "too many regions or opcodes"),
+        ("<region>" * 50_001, "too many regions"),
     ],
     ids=lambda value: value[:20],
 )

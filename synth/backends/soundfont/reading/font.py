@@ -132,8 +132,8 @@ class Font:
     def preset(self, program: int, drums: bool = False) -> Preset | None:
         """Return a General MIDI instrument or a kit, or None if the font lacks it. Any kit stands in for another."""
         if drums:
-            kits = (self._preset(DRUM_BANK, kit) for kit in (program, *range(128)))
-            return next((kit for kit in kits if kit), None)
+            kits = (kit for kit in (program, *range(128)) if (DRUM_BANK, kit) in self._rows)
+            return self._preset(DRUM_BANK, next(kits, 0))
         return self._preset(0, program)
 
     def only_preset(self) -> Preset | None:
