@@ -11,7 +11,7 @@ from bridge.perform.curves.inflections import STEP_S, Inflections, plucked_curve
 from bridge.perform.curves.instrument_profiles import is_theremin, profile_of
 from bridge.perform.curves.intensity import STRESSES, Knots, line_knots
 from bridge.perform.curves.pitch_line import PitchLine, pitch_line
-from bridge.perform.curves.swells import Swells, swell_scale, swelled
+from bridge.perform.curves.swells import Swells, swell_scale, swelled, widening
 from bridge.perform.model import UNWRITTEN, Curve, Performance
 from bridge.perform.notation.written_dynamics import niente_fade
 from bridge.score.model import Family, Mark, OrnamentKind
@@ -139,6 +139,9 @@ class _Shaper:
                 level,
                 np.exp(self.amount * self.profile.swell * np.where(under_hairpin, HAIRPIN_PROSODY_SHARE, 1) * prosody),
             )
+        if self.amount:
+            hairpin = np.where(self.swells.has_attack(written)[note], 1, moving)
+            level = _soft_limited(level, widening(level, hairpin, note) ** min(self.amount, 1))
         intensity = _blend_at_joins(level, min(self.amount, 1) * self.profile.dip, line, joined, note, age_s)
         return Curve(rows, time_s, line.at(note, age_s) + semitones, np.clip(intensity, SOFTEST, 1)), offset_s
 
