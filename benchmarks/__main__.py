@@ -11,6 +11,7 @@ PARTS = (
     ("speed.render",),
     ("speed.daemon", "--only", "latency,idle,cores"),
     ("speed.sound",),
+    ("speed.fonts",),
     ("speed.plugin",),
     ("speed.live", "cost", "delay"),
     ("speed.daw",),
