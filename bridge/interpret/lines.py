@@ -20,6 +20,7 @@ FIGURE_COST = 0.8  # repeated notes, alternating notes and broken chords suggest
 PRESENCE_BONUS = 0.5  # bonus for a stream that sounds through the whole bar
 SUNG_BONUS = 2.5  # a part with lyrics is nearly always the melody
 SOLO_BONUS = 0.5  # prefer a sustaining instrument, such as a violin or flute, to a piano in the same register
+COMPING_COST, COMPING_NOTES = 1.0, 3  # where there are chord symbols, chords of this many notes accompany the tune
 NEIGHBOUR_SHARE = 0.5  # weight of each neighbouring bar, so that the tune does not keep switching streams
 FIGURE_NOTE_S = 0.3  # leaps between notes shorter than this are heard as a broken chord
 NEAR_SEMITONES = 2  # another voice may fill the leader's rests if it is at most this far below the leader's range
@@ -45,6 +46,9 @@ def find_lead(score: Score, grid: BarGrid, lines: tuple[Ints, ...]) -> Ints:
         return playing[0] if playing else np.zeros(0, int)
     notes, rows = score.notes, np.concatenate(playing)
     bonus = SUNG_BONUS * notes.has(Mark.SYLLABLE)[rows] + SOLO_BONUS * score.played_by(Family.SUSTAINED)[rows]
+    if score.chords:
+        chords = np.unique(score.onset_of_note * len(score.parts) + notes.part, return_inverse=True)[1]
+        bonus = bonus - COMPING_COST * (np.bincount(chords)[chords[rows]] >= COMPING_NOTES)
     streams = np.repeat(np.arange(len(playing)), [len(line) for line in playing])
     bars = grid.bars_at(notes.quarter[rows])
     if is_ensemble(score):
