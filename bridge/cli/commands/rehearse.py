@@ -1,11 +1,11 @@
 """`espressivo rehearse`: add, list and forget the takes that the accompanist learns from."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from bridge.cli.options import FILE, score_argument
+from bridge.cli.options import FILE, given, option_flag, score_argument
 from bridge.cli.shared import is_audio_file, say
 from bridge.cli.solo_options import input_device_flag, mic_flag, rehearsals_flag, solo_flag
 
@@ -27,6 +27,8 @@ MICROPHONE = "microphone"  # the `source` stored for a take that was played into
 @click.option("--list", "listing", is_flag=True, help="Show the stored takes (the default, with nothing else to do).")
 @click.option("--forget", metavar="N|all", multiple=True, help="Delete this take, or all of them.")
 @rehearsals_flag
+@option_flag("tempo", "The practice tempo at which the takes were played.", "84|80%")
+@option_flag("transpose", "The takes were played this many semitones higher, or lower if negative.", "N")
 def command(
     score: Path,
     solo: str,
@@ -36,18 +38,18 @@ def command(
     listing: bool,
     forget: tuple[str, ...],
     rehearsals: Path | None,
+    **flags: Any,
 ) -> None:
-    """Teach the accompanist from recorded takes. It learns from the latest five.
+    """Teach the accompanist from recorded takes. It learns from the latest five of each bar.
 
     With --mic, play your part alone and press Ctrl-C. To rehearse together, use `espressivo accompany --keep`.
     """
     from bridge.follow.solo import find_solo
     from bridge.follow.timing.rehearsals import Rehearsals
-    from bridge.score.read import read_score
 
     if wrong := [each for each in forget if each != "all" and not each.isdecimal()]:
         raise click.BadParameter(f'"{wrong[0]}" is neither the number of a take nor "all"', param_hint="--forget")
-    written = read_score(score)
+    written = _as_practised(score, given(flags))
     part = find_solo(written, solo)
     store = Rehearsals(written, part, rehearsals, say)
     found = [(take.name, _onsets_from_file(take, written, part)) for take in takes]
@@ -60,6 +62,19 @@ def command(
         say(f"{name}: {len(onsets)} onsets kept as {store.add(onsets, name)}")
     if listing or not (found or forget):
         _show(store)
+
+
+def _as_practised(path: Path, flags: dict[str, Any]) -> "Score":
+    """Read the score in the key and at the tempo that the flags or its settings give."""
+    from bridge.render.settings.file import options_for
+    from bridge.score.read import read_score
+
+    options = options_for(path, flags)
+    if options.tempo is None and not options.transpose:
+        return read_score(path)
+    from bridge.render.pipeline import prepare
+
+    return prepare(path, options).performance.whole.score
 
 
 def _onsets_from_file(take: Path, score: "Score", solo: "Solo") -> list[tuple[float, float]]:
@@ -86,10 +101,9 @@ def _onsets_from_microphone(device: str | None, score: "Score", solo: "Solo") ->
 
 
 def _show(store: "Rehearsals") -> None:
-    from bridge.follow.timing.rehearsals import RECENT_TAKES
     from bridge.perform.note_table import as_text, csv_text
 
-    takes = store.takes()
+    used = {take.number for take in store.in_use()}
     rows = [
         (
             t.number,
@@ -97,8 +111,8 @@ def _show(store: "Rehearsals") -> None:
             as_text(t.source),
             t.onsets,
             t.matching_onsets,
-            "yes" if t in takes[-RECENT_TAKES:] else "no",
+            "yes" if t.number in used else "no",
         )
-        for t in takes
+        for t in store.takes()
     ]
     click.echo(csv_text(COLUMNS, rows), nl=False)
