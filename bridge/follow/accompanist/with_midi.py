@@ -1,5 +1,7 @@
 """Accompany a soloist who plays MIDI, by joining the `Follower` to the `Accompanist`."""
 
+from math import inf
+
 import numpy as np
 
 from bridge.follow.accompanist.accompanist import Accompanist
@@ -35,6 +37,7 @@ class MidiAccompanist(FollowingAccompanist):
         # The rendered velocity and length of each score row.
         self._rendered = dict(zip(plain.note.tolist(), velocities_and_lengths, strict=True))
         self._step: int | None = None
+        self._went_back_s, self._jumped = -inf, False  # whether the next onset that is reported follows a jump
         # For each key that is down: its onset time, step and score row.
         self._down: dict[int, tuple[float, int, int | None]] = {}
         self._pedalled, self._last_note_s = False, 0.0
@@ -58,7 +61,7 @@ class MidiAccompanist(FollowingAccompanist):
     def release(self, now_s: float) -> list[Event]:
         self._follower.reset(self._first_step)
         self._down.clear()
-        self._step = None
+        self._step, self._went_back_s, self._jumped = None, -inf, False
         return super().release(now_s)
 
     def _note_on(self, now_s: float, key: int, velocity: int) -> list[Event]:
@@ -74,6 +77,9 @@ class MidiAccompanist(FollowingAccompanist):
         self._down[key] = (onset_s, position.step, position.row)
         if position.row in self._rendered:
             accompanist.adapt_to_note(loudness=velocity / self._rendered[position.row][0])
+        # This also changes when the follower finds that the player did not go back after all.
+        if position.went_back_s != self._went_back_s:
+            self._went_back_s, self._jumped, self._step = position.went_back_s, True, None
         return self._report(now_s, position) if position.step != self._step else []
 
     def _in_first_round(self, position: FollowerPosition, onset_s: float, key: int) -> FollowerPosition:
@@ -83,7 +89,7 @@ class MidiAccompanist(FollowingAccompanist):
         if not (in_second_round and position.row is not None and position.began_s == onset_s):
             return position
         self._follower.reset(position.step - len(steps) // 2)
-        self._step = None
+        self._step, self._went_back_s = None, -inf
         return self._follower.hear(onset_s, key) or position
 
     def _report(self, now_s: float, position: FollowerPosition) -> list[Event]:
@@ -95,8 +101,8 @@ class MidiAccompanist(FollowingAccompanist):
         if not (steps.on_beat[step] or first_at_quarter):
             self.accompanist.holding |= not steps.grace[step]
             return []
-        self.accompanist.holding = True
-        return self.accompanist.observe(now_s, steps.quarter[step], position.began_s)
+        self.accompanist.holding, jumped, self._jumped = True, self._jumped, False
+        return self.accompanist.observe(now_s, steps.quarter[step], position.began_s, jumped=jumped)
 
     def _note_off(self, now_s: float, key: int) -> list[Event]:
         accompanist = self.accompanist

@@ -14,10 +14,10 @@ from bridge.follow.midi_follower.steps import Steps
 
 # These were tuned on the training pianists. A cost of 1 means about one time in three, and 7 about one in a thousand.
 EXTRA = 7.0  # a key that the score does not have here
-NEAR_EXTRA = 5.5  # an extra key next to a written one, or a written key struck twice
+NEAR_EXTRA = 6.0  # an extra key next to a written one, or a written key struck twice
 ORNAMENT = 1.5  # one more note of a trill
 OVERDUE = 2.0  # added to ORNAMENT for each step length by which the trill has overrun
-WRONG = 6.0  # a step that begins with a wrong key near a written one
+WRONG = 6.5  # a step that begins with a wrong key near a written one
 MISSED_NOTE = 1.0
 MISSED_STEP = 1.0  # added to the cost of the step's missed notes
 MISSED_GRACE = 1.0
@@ -34,14 +34,23 @@ TEMPO_LEAP = 2.0  # for the tempo, an interval is clipped to within this factor 
 FRESH_WEIGHT = 0.1  # weight of the old tempo, in seconds of playing, after a stop, a jump or a new tempo mark
 RATE_KEPT = 0.5  # at a new tempo mark, the player's rate is raised to this power
 STOP_S = 1.0  # a silence this much longer than the written one is a stop
+# Going back to the start of this bar or the last, in time and after a stop. A shorter hesitation costs in between.
+GO_BACK, GO_BACK_AFTER_STOP = 8.0, 4.5
+# This much is refunded once the next step bears it out, so that one wrong note is never taken for going back.
+BORNE_OUT = 2.5
+SOONEST_BACK_S, SOONEST_BACK_SHARE = 0.25, 0.6  # nobody goes back within this time and this share of a step after a key
+LONGEST_WAIT_S = 5.0  # for going back, a step is overdue after this long even if it is written longer
+OCTAVE_OFF, OCTAVE_RIGHT = 8.0, 4.0  # costs of moving the hand to the wrong octave, and back to the right one
 REACH = 12  # the most steps that one transition can advance
 LOOK_BACK = 8  # the most steps by which one hand can trail the other
 REMEMBERED = (1 << 48) - 1  # mask with one bit for each of the last 48 written notes
+OCTAVES = (0, 12, -12)  # the shifts of the hand that are followed
 NEAR_KEYS = 2  # keys within this many semitones of a written key count as near it
 
 # A path is (cost, step, bits of the notes heard, time at which the step began, rate, weight of the rate, step of the
-# last note). The rate is played time divided by expected time.
-BeamPath: TypeAlias = tuple[float, int, int, float, float, float, int]
+# last note, semitones by which the hand is displaced, time at which the player last went back). The rate is played time
+# divided by expected time.
+BeamPath: TypeAlias = tuple[float, int, int, float, float, float, int, int, float]
 UNMATCHED = -1  # the step of a note that matches no written note
 
 
@@ -60,12 +69,40 @@ class Transitions:
         self._skip_cost_through = list(accumulate(skip_costs))
         self._spread_s = [LOOSE_CHORD_S if loose else CHORD_S for loose in steps.loose]
         self._key_bits = [sum(1 << key for key in keys) for keys in steps.rows]
+        self._bar_openings = _bar_openings(steps)
 
-    def opening(self, cost: float, step: int, time_s: float, key: int, rate: float) -> BeamPath:
-        """Return a new path that starts at `step` with this note."""
-        bit = self._bit[step].get(key, 0)
+    def opening(
+        self, cost: float, step: int, time_s: float, key: int, rate: float, shift: int = 0, went_back_s: float = -inf
+    ) -> BeamPath:
+        """Return a new path that starts at `step` with this note, which is played `shift` semitones too high."""
+        bit = self._bit[step].get(key - shift, 0)
         heard = (REMEMBERED << self._size[step] | bit) & REMEMBERED
-        return (cost, step, heard, time_s, rate, FRESH_WEIGHT, step if bit else UNMATCHED)
+        return (cost, step, heard, time_s, rate, FRESH_WEIGHT, step if bit else UNMATCHED, shift, went_back_s)
+
+    def go_back(
+        self, path: BeamPath, time_s: float, key: int, gap_s: float, doubt: float, into: list[BeamPath]
+    ) -> None:
+        """Append to `into` the paths in which this note starts the present bar or the last one again.
+
+        `gap_s` is the time since the last key was struck. `doubt` is added to the cost, unless the player has stopped.
+        """
+        cost, step, _, began_s, rate, weight, _, shift, _ = path
+        for start in self._bar_openings[step]:
+            if start <= step and key - shift in self._bit[start]:
+                since_s, lasts_s = time_s - began_s, min(self.steps.lasts_s[step] * rate, LONGEST_WAIT_S)
+                if gap_s > min(SOONEST_BACK_S, SOONEST_BACK_SHARE * lasts_s):
+                    stopped = min(max(since_s - lasts_s, 0.0) / STOP_S, 1.0)
+                    total = cost + (1 - stopped) * (GO_BACK + doubt) + stopped * GO_BACK_AFTER_STOP
+                    again = self.opening(total, start, time_s, key, rate, shift, time_s)
+                    into.append((*again[:5], weight, *again[6:]))
+
+    def change_octave(self, path: BeamPath, time_s: float, key: int, into: list[BeamPath]) -> None:
+        """Append to `into` the paths in which this note begins the next step in another octave than the last."""
+        if (later := path[1] + 1) < len(self._size):
+            for shift in OCTAVES:
+                if shift != path[7] and (bit := self._bit[later].get(key - shift)):
+                    cost = path[0] + (OCTAVE_OFF if shift else OCTAVE_RIGHT)
+                    into.append(self._advance((*path[:7], shift, path[8]), cost, later, bit, time_s))
 
     def is_near(self, step: int, key: int) -> bool:
         """Return whether `key` is within NEAR_KEYS semitones of a key of this step."""
@@ -73,7 +110,9 @@ class Transitions:
 
     def extend(self, path: BeamPath, time_s: float, key: int, limit: float, into: list[BeamPath]) -> None:
         """Append to `into` the extensions of `path` by this note, skipping those that are sure to cost over `limit`."""
-        cost, step, heard, began_s, rate, weight, _ = path
+        cost, step, heard, began_s, rate, weight, _, shift, went_back_s = path
+        if shift:
+            key = min(max(key - shift, 0), 127)
         steps, steps_with_key = self.steps, self.steps.by_key[key]
         since_s, after = time_s - began_s, bisect_right(steps_with_key, step)
         for earlier in steps_with_key[max(after - 2, 0) : after]:
@@ -82,13 +121,13 @@ class Transitions:
                 if bit & REMEMBERED & ~heard:
                     late_s = since_s + (steps.time_s[step] - steps.time_s[earlier]) * rate
                     total = cost + CHORD_TAIL * log1p((late_s / self._spread_s[earlier]) ** 2) + LATE * (earlier < step)
-                    into.append((total, step, heard | bit, began_s, rate, weight, earlier))
+                    into.append((total, step, heard | bit, began_s, rate, weight, earlier, shift, went_back_s))
         extra = NEAR_EXTRA if self.is_near(step, key) else EXTRA
         if key in steps.ornament_keys[step]:
             overdue = since_s / (steps.lasts_s[step] * rate + JITTER_S) - 1
             extra = min(ORNAMENT + OVERDUE * max(overdue, 0.0), NEAR_EXTRA)
         if cost + extra < limit:
-            into.append((cost + extra, step, heard, began_s, rate, weight, UNMATCHED))
+            into.append((cost + extra, step, heard, began_s, rate, weight, UNMATCHED, shift, went_back_s))
         size = self._size[step]
         cost += MISSED_NOTE * (size - (heard & ((1 << size) - 1)).bit_count())
         for later in steps_with_key[after : after + 2]:
@@ -103,7 +142,7 @@ class Transitions:
 
     def _advance(self, path: BeamPath, cost: float, later: int, bit: int, time_s: float) -> BeamPath:
         """Return `path` moved on to step `later`, with the timing cost added and the rate updated."""
-        _, step, heard, began_s, rate, weight, _ = path
+        _, step, heard, began_s, rate, weight, _, shift, went_back_s = path
         written_s = self.steps.time_s[later] - self.steps.time_s[step]
         since_s, expected_s = time_s - began_s, written_s * rate
         error = log((since_s + JITTER_S) / (expected_s + JITTER_S)) / RUBATO
@@ -114,6 +153,8 @@ class Transitions:
         confidence = min(0.5 + weight, 1.0)
         pause = FERMATA_PAUSE if self.steps.lasts_s[step] == inf else LONGEST_PAUSE
         cost += confidence * (min(LATE_TAIL * timing_cost, pause) if error > 0 else EARLY_TAIL * timing_cost)
+        if began_s == went_back_s and bit:
+            cost -= BORNE_OUT
         if self.steps.section[later] != self.steps.section[step]:
             rate, weight = rate**RATE_KEPT, FRESH_WEIGHT
         elif since_s > TEMPO_LEAP * expected_s + STOP_S:
@@ -123,4 +164,16 @@ class Transitions:
             leap = min(max(since_s / expected_s, 1 / TEMPO_LEAP), TEMPO_LEAP)
             rate = min(max(rate * (1 + (leap - 1) * expected_s / weight), 0.1), 10.0)
         heard = (heard << (self._notes_through[later] - self._notes_through[step]) | bit) & REMEMBERED
-        return (cost, later, heard, time_s, rate, weight, later if bit else UNMATCHED)
+        return (cost, later, heard, time_s, rate, weight, later if bit else UNMATCHED, shift, went_back_s)
+
+
+def _bar_openings(steps: Steps) -> list[tuple[int, ...]]:
+    """Return for each step those on which its bar and the bar before begin, with or without their grace notes."""
+    openings: list[tuple[int, ...]] = []
+    present = last = set[int]()
+    for step, starts_bar in enumerate(steps.bar_start):
+        if starts_bar:
+            main = next((later for later in range(step, len(steps)) if not steps.grace[later]), step)
+            last, present = present, {step, main}
+        openings.append((*present, *last))
+    return openings

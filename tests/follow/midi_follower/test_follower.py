@@ -55,6 +55,7 @@ def test_a_take_with_wrong_missing_and_extra_notes_is_followed(score, seed):
 
 def test_a_wrong_note_at_the_right_time_advances_the_position(score_of):
     assert follow(score_of("C4 E4 G4 C5"), [(0, 60), (0.5, 64), (1, 68), (1.5, 72)]) == [0, 1, 2, 3]
+    assert follow(score_of("C4 D4 E4 F4"), [(0, 60), (0.5, 62), (1, 63), (1.5, 65)]) == [0, 1, 2, 3]
 
 
 def test_timing_tells_which_of_two_equal_notes_was_left_out(score_of):
@@ -101,6 +102,32 @@ def test_a_restart_from_any_bar_is_found(score, bar, pause_s, within):
     again = played(score, lambda quarter: 23 + pause_s + BEAT_S * (quarter - 4 * bar), start=4 * bar)
     found = follow(score, played(score, end=44) + again)[44:]
     assert found[within:] == list(range(4 * bar + within, 160))
+
+
+@pytest.mark.parametrize("pause_s", [0.0, 0.5, 3.0])
+def test_going_back_to_this_bar_or_the_last_is_found_within_three_notes(score, pause_s):
+    found = []
+    for cut in range(20, 60):
+        start = 4 * ((cut - 1) // 4 - cut // 4 % 2)
+        again = played(score, lambda at, back=cut - start: 1 + pause_s + BEAT_S * (at + back), start, start + 3)
+        found.append(follow(score, played(score, end=cut) + again)[-1] == start + 2)
+    assert np.mean(found) >= 0.95
+
+
+def test_one_wrong_note_is_not_taken_for_going_back(score_of):
+    score = score_of("C4 E4 G4 B4 | D5 F5 A5 C6")
+    assert follow(score, [(0, 60), (0.5, 64), (1, 67), (1.5, 71), (2, 74), (2.5, 60), (3, 81)])[-2:] == [4, 6]
+
+
+@pytest.mark.parametrize(("shift", "start", "end"), [(12, 0, 160), (-12, 0, 160), (-12, 40, 60)])
+def test_a_hand_in_the_wrong_octave_is_followed(score, shift, start, end):
+    notes = [(note[0], note[2] + shift * (start <= at < end)) for at, note in enumerate(played(score))]
+    assert sum(found != at for at, found in enumerate(follow(score, notes))) <= 2
+
+
+def test_a_restart_is_found_on_a_keyboard_that_is_set_an_octave_off(score):
+    notes = played(score, end=44) + played(score, lambda quarter: 30 + BEAT_S * quarter, start=8)
+    assert follow(score, [(note[0], note[2] + 12) for note in notes])[48:] == list(range(12, 160))
 
 
 def test_a_take_may_begin_anywhere_or_after_unrelated_notes(score):

@@ -1,0 +1,1 @@
+"""How well a MIDI player is followed and accompanied."""
