@@ -13,11 +13,11 @@ PF_HOLD_SHARE, PF_RISE_SHARE = 0.15, 0.45  # a pf stays soft, and then grows, fo
 SHORTEST_SFORZANDO_DROP_S = 0.6  # a shorter sforzando note is loud throughout
 # Velocity steps played for each written step, at amounts of 0, 1 and 2. Players use less range than editors do.
 SCALE_BY_AMOUNT = (1.0, 0.62, 1.15)
-# A note that is held through two to three and a half dynamic steps, or more, plays up to this share of the written
-# change in decibels. Listeners hear such a swell as one gesture, which the narrower range of a style would flatten.
+# A note that grows by two to three and a half dynamic steps, or more, plays up to this share of the written rise in
+# decibels, which the narrower range of a style would flatten. A diminuendo is left to arrive at the next note's level.
 WIDE_SWELL_VELOCITIES, WIDE_SWELL_SHARE = (32.0, 56.0), 0.97
 MOST_WIDENING = 0.5  # as a natural logarithm of intensity: 9 dB
-SOFT_END_SHARE = 0.65  # players make room for a long swell mostly by starting it, or ending it, softer
+SOFT_START_SHARE = 0.7  # room is made mostly by starting softer, so that the note ends near the next one's level
 
 
 def swell_scale(amount: float) -> float:
@@ -33,17 +33,13 @@ def swelled(velocity: Floats, level_from: Floats, level_to: Floats, scale: Float
 
 
 def widening(level: Floats, written: Floats, note: Ints) -> Floats:
-    """Return the gain at each point that gives wide swells their range. `note` numbers the points' notes in order."""
-    starts = np.flatnonzero(np.diff(note, prepend=-1))
-
-    def bounds(values: Floats) -> tuple[Floats, Floats]:
-        return np.minimum.reduceat(values, starts)[note], np.maximum.reduceat(values, starts)[note]
-
-    (low, high), (softest, loudest) = bounds(written), bounds(np.maximum(level, 1e-3))
-    written_range = np.log(high / low)
-    lacking = np.clip(WIDE_SWELL_SHARE * written_range - np.log(loudest / softest), 0, MOST_WIDENING)
-    height = np.log(written / low) / np.maximum(written_range, 1e-9)
-    return np.exp(np.interp(high - low, WIDE_SWELL_VELOCITIES, (0, 1)) * lacking * (height - SOFT_END_SHARE))
+    """Return the gain at each point that gives wide crescendos their range. `note` is each point's note, in order."""
+    first, last = note.searchsorted(note), note.searchsorted(note, "right") - 1
+    rise = np.maximum(np.log(written[last] / written[first]), 1e-9)
+    played = np.log(np.maximum(level[last], 1e-3) / np.maximum(level[first], 1e-3))
+    lacking = np.clip(WIDE_SWELL_SHARE * rise - played, 0, MOST_WIDENING)
+    lacking *= np.interp(written[last] - written[first], WIDE_SWELL_VELOCITIES, (0, 1))
+    return np.exp(lacking * (np.clip(np.log(written / written[first]) / rise, 0, 1) - SOFT_START_SHARE))
 
 
 class Swells:
