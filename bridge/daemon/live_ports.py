@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from bridge.common.errors import EspressivoError
 from bridge.daemon.daemon import Daemon
+from bridge.daemon.daw_player import DawPlayer
 from bridge.daemon.live_config import LiveConfig
 from bridge.daemon.practice.connections import Connection, ports_for
 from bridge.daemon.practice.device_choice import DeviceChoice, devices_file, first_choice, write_devices
@@ -36,8 +37,9 @@ class LivePorts:
     All methods are thread-safe. Leaving the `with` block releases every note.
     """
 
-    def __init__(self, daemon: Daemon, config: LiveConfig) -> None:
+    def __init__(self, daemon: Daemon, config: LiveConfig, daw_player: DawPlayer | None = None) -> None:
         self.config, self.space = config, DEFAULT_SPACE
+        self._daw_player = daw_player  # the caller opens and closes it, but a panic silences it too
         self.devices, self.takes = first_choice(config), TakeStore()
         self.stop_reason: str | None = None  # why the last practice stopped by itself
         self._connection: Connection | None = None
@@ -185,7 +187,7 @@ class LivePorts:
         return self._loaded_intention == str(file)
 
     def panic(self) -> None:
-        for ports in (self.controller, self.morpher):
+        for ports in (self.controller, self.morpher, self._daw_player):
             if ports:
                 ports.panic()
 

@@ -2,7 +2,9 @@
 
 import pytest
 
+from bridge.daemon.web.access import read_address
 from bridge.midi.active_notes import is_note_on
+from tests.daemon.client import Client
 from tests.follow.playing import left_sounding
 from tests.support.daw.clock import ScriptedDaw
 from tests.support.midi_player import Player
@@ -37,16 +39,17 @@ def test_no_note_is_left_on_after_a_stop_a_locate_or_a_lost_clock(launch, tmp_pa
     assert process.wait(30) == 0
 
 
-def test_the_daemon_plays_the_latest_save_even_during_playback(launch, tmp_path):
+def test_the_daemon_plays_the_latest_save_even_during_playback_until_a_panic(launch, tmp_path):
     (folder := tmp_path / "scores").mkdir()
     write_score(folder / "a.musicxml", " | ".join(["C4 C4 C4 C4"] * 40))
     daemon = launch("watch", folder, "--literal", "--no-audio", "--port", 0, "--follow-daw", ready="follow the DAW")
     with Player(*PORT_NAMES) as player:
         player.play(ScriptedDaw().locate(0).play(160).events, wait=False)
         until(lambda: keys(player))
-        write_score(folder / "b.musicxml", " | ".join(["G4:4"] * 40))
+        write_score(folder / "b.musicxml", " | ".join(["G4:4,~", *["G4:4,_,~"] * 38, "G4:4,_"]))
         until(lambda: 67 in keys(player))
+        Client(read_address()).call("POST", "/panic", {})
+        player.wait_until(lambda messages: not left_sounding(messages))
         daemon.terminate()
         assert daemon.wait(60) == 0
-        player.wait_until(lambda messages: not left_sounding(messages))
         assert set(keys(player)[: keys(player).index(67)]) == {60} and keys(player)[-1] == 67
