@@ -32,6 +32,7 @@ function soloOptions({ parts }) {
 }
 
 function fillForm() {
+  if (pending) return; // an earlier answer must not undo what the user has changed since
   const { score, accompanist } = state;
   const { solo, from_bar, lead, keep } = accompanist;
   const choice = JSON.stringify([state.entry?.id, score?.parts, hasOpenScore() && [solo, from_bar, lead, keep]]);
@@ -121,6 +122,7 @@ const forgetTake = withErrorMessage(async (number) => {
 });
 
 let withDevices = false; // for the next request
+const usesDevices = () => (pending ? withDevices : hasOpenScore() && state.accompanist.devices);
 
 const load = coalesced(async () => {
   const form = {
@@ -137,10 +139,10 @@ const load = coalesced(async () => {
 async function accompany(devices, first = async () => {}) {
   stop();
   pending += 1;
+  withDevices = devices;
   draw();
   try {
     await first();
-    withDevices = devices;
     await load();
   } finally {
     pending -= 1;
@@ -148,7 +150,7 @@ async function accompany(devices, first = async () => {}) {
   }
 }
 
-const reload = withErrorMessage(() => hasOpenScore() && accompany(state.accompanist.devices));
+const reload = withErrorMessage(() => (pending || hasOpenScore()) && accompany(usesDevices()));
 const begin = withErrorMessage(async () => set({ accompanist: await post("/accompanist/start") }));
 const unload = withErrorMessage(async () => set({ accompanist: await remove("/accompanist") }));
 
@@ -184,7 +186,7 @@ $("accompanist-form").onsubmit = withErrorMessage(async (event) => {
 $("accompanist-form").onchange = withErrorMessage(async ({ target }) => {
   if (target === $("solo")) preference(`solo ${state.entry.id}`, target.value);
   if (!["input", "output", "thru"].includes(target.id)) await reload();
-  else if (hasOpenScore() && (state.accompanist.devices || pending)) await accompany(true, storeDevices);
+  else if (usesDevices()) await accompany(true, storeDevices);
   else await storeDevices();
 });
 $("lead").oninput = draw;

@@ -4,6 +4,7 @@ import { svg } from "./dom.js";
 import { barAt } from "./time.js";
 
 const MIN_RANGE = 0.3; // as a share of the tempo, so that a steady take looks steady
+const MARGIN = 0.2; // of the range, which keeps the curve clear of the dots for wrong notes
 const MOST_ATTEMPTS = 12; // of a long loop, the latest rounds are drawn
 
 const pointsOf = (take) => take?.attempts?.flatMap(({ tempo }) => tempo) ?? [];
@@ -18,7 +19,7 @@ export function takeSpan(score, take) {
 export function takePlot(take, xOf, left, top, height) {
   const values = pointsOf(take).flatMap(([, played, expected]) => [played, expected]);
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  const margin = Math.max((MIN_RANGE * (least + most)) / 2 - (most - least), 0) / 2;
+  const margin = Math.max((MIN_RANGE * (least + most)) / 2 - (most - least), MARGIN * (most - least)) / 2;
   const [low, high] = [Math.floor(least - margin), Math.ceil(most + margin)];
   const yOf = (value) => top + (height * (high - value)) / (high - low);
   const line = (tempo, column, attributes) =>

@@ -6,15 +6,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 from bridge.common.errors import EspressivoError
 from bridge.daemon.live_config import LiveConfig
 from bridge.daemon.practice.device_choice import NOT_A_KEYBOARD, OWN_INPUT, OWN_OUTPUT, DeviceChoice
-from bridge.daemon.practice.device_list import NO_PORTS
+from bridge.daemon.practice.device_list import NO_PORTS, device_list
 from bridge.live.accompany.connected import ConnectedAccompanist, SoundDevices, connected_accompanist, in_background
 from bridge.live.accompany.controller import Perform
 from bridge.live.accompany.solo_input import OnTake
-from bridge.live.audio.devices import present_devices, stop_portaudio
+from bridge.live.audio.devices import stop_portaudio
 from bridge.live.midi.ports import DEFAULT_NAME, Ports
 
 CHECK_EVERY_S = 1.0  # how soon a keyboard that is plugged in is found
@@ -53,7 +54,8 @@ class Connection:
                 return stack.enter_context(connected_accompanist(perform, ports, sound, (), _log.info, None, on_take))
 
             if choice:
-                self._connected = connect(_sound_devices(choice, config, soundfont))
+                self._listed = device_list(config)
+                self._connected = connect(_sound_devices(choice, config, soundfont, self._listed))
                 self._link(choice)
             else:
                 try:
@@ -70,6 +72,10 @@ class Connection:
     @property
     def has_microphone(self) -> bool:
         return self._connected.microphone is not None
+
+    def device_list(self) -> dict[str, Any]:
+        """List the devices. With a microphone open, return those from before, since listing would interrupt it."""
+        return self._listed if self.has_microphone else device_list(self._config)
 
     def level(self) -> float:
         """Return the microphone's level or that of the last key, from 0 to 1."""
@@ -156,7 +162,9 @@ class Connection:
             raise EspressivoError(f"the accompanist stopped after {UNUSED_S / 60:.0f} minutes without a note")
 
 
-def _sound_devices(choice: DeviceChoice, config: LiveConfig, soundfont: str | None) -> SoundDevices:
+def _sound_devices(
+    choice: DeviceChoice, config: LiveConfig, soundfont: str | None, listed: dict[str, Any]
+) -> SoundDevices:
     """Return the sound devices of a choice. Raise EspressivoError if one is absent."""
     by_flags = choice.output == "port" and choice.output_name is None
     sound = SoundDevices(speakers=config.sound and by_flags, soundfont=soundfont)
@@ -164,12 +172,12 @@ def _sound_devices(choice: DeviceChoice, config: LiveConfig, soundfont: str | No
         sound = replace(sound, microphone=True, input_device=choice.input_name)
     if choice.output == "speakers":
         sound = replace(sound, speakers=True, output_device=choice.output_name)
-    if sound.microphone or sound.speakers:
-        present = present_devices()
-        if sound.microphone:
-            _check_present("microphone", sound.input_device, present["input"])
-        if sound.speakers:
-            _check_present("sound output", sound.output_device, present["output"])
+    if (sound.microphone or sound.speakers) and listed["no_sound"]:
+        raise EspressivoError(listed["no_sound"])
+    if sound.microphone:
+        _check_present("microphone", sound.input_device, listed["microphones"])
+    if sound.speakers:
+        _check_present("sound output", sound.output_device, listed["speakers"])
     return sound
 
 

@@ -3,7 +3,7 @@
 import logging
 import tempfile
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -34,6 +34,12 @@ class StoredTake:
     lock: threading.Lock = field(default_factory=threading.Lock)  # held while it is being saved
 
 
+def _log_failure(storing: Future[None]) -> None:
+    if not storing.cancelled() and (error := storing.exception()):
+        _log.error("a take was lost through an internal error: %r", error)
+        _log.debug("details:", exc_info=error)
+
+
 class TakeStore:
     """All methods are thread-safe. The folder and the writing thread come into being with the first take."""
 
@@ -47,7 +53,7 @@ class TakeStore:
     def add(self, take: LiveTake) -> None:
         """Store a take in the background."""
         with suppress(RuntimeError):  # the store has been closed
-            self._writer.submit(self._store, take)
+            self._writer.submit(self._store, take).add_done_callback(_log_failure)
 
     def close(self) -> None:
         self._writer.shutdown(cancel_futures=True)

@@ -28,9 +28,10 @@ NAME_LETTERS = 50  # of the score's name; file systems limit a name to 255 bytes
 @routes.get("/devices")
 def devices() -> dict[str, Any]:
     live_ports = services().live
-    config = live_ports.config
+    config, connection = live_ports.config, live_ports.watched_connection()
+    listed = connection.device_list() if connection else device_list(config)
     flags = {"sources": config.sources, "destinations": config.destinations}
-    return {"chosen": asdict(live_ports.devices), **device_list(config), "flags": flags}
+    return {"chosen": asdict(live_ports.devices), **listed, "flags": flags}
 
 
 @routes.put("/devices")
