@@ -9,7 +9,8 @@ import sys
 
 PARTS = (
     ("speed.render",),
-    ("speed.daemon", "--only", "latency,idle,cores"),
+    ("speed.saves",),
+    ("speed.daemon", "--only", "idle,cores"),
     ("speed.sound",),
     ("speed.fonts",),
     ("speed.plugin",),

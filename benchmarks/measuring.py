@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 COMMAND = shutil.which("espressivo", path=str(Path(sys.executable).parent)) or "espressivo"
 BALLADE = "piano/dev/Chopin_Ballades_1/score.mxl"
+FINALE = "orchestra/dev/Brahms_Op.68_4/score.mxl"
 
 
 class Usage(NamedTuple):

@@ -1,6 +1,6 @@
-"""The time from a save to MIDI beside MuseScore's, the idle load, the gain from two cores, and memory in a long run.
+"""Quick saves with spawned workers, the idle load, the gain from two cores, and memory in a long run.
 
-python -m benchmarks.speed.daemon [--corpus ../shared/corpus] [--saves 2000] [--only latency,spawned,...]
+python -m benchmarks.speed.daemon [--corpus ../shared/corpus] [--saves 2000] [--only spawned,idle,...]
 """
 
 import argparse
@@ -19,7 +19,7 @@ from unittest.mock import patch
 
 import psutil
 
-from benchmarks.measuring import BALLADE, COMMAND, in_turns, run, saved_by_musescore
+from benchmarks.measuring import BALLADE, COMMAND, in_turns
 from bridge.render.library.cache import size_and_date
 from bridge.render.workers.worker import WORKERS_VARIABLE
 from tests.support.jack_server import JackServer
@@ -97,29 +97,6 @@ def total(daemon: psutil.Process, measure: Callable[[psutil.Process], float]) ->
     return amount
 
 
-def latency(arguments: argparse.Namespace) -> None:
-    """Time saves with the default settings, so each but the first also stops the audio of the one before."""
-    source = arguments.corpus / BALLADE
-    with tempfile.TemporaryDirectory() as scratch:
-        project = saved_by_musescore(source, Path(scratch))
-        contents = {"ballade.mscz": project.read_bytes(), "ballade.musicxml": xml_of(source)}
-        times_s: dict[str, list[float]] = {name: [] for name in contents}
-        peers_s = []
-        for _ in range(ROUNDS):
-            for name, content in contents.items():
-                with watching() as (folder, _daemon):
-                    save(folder / name, content, 0)
-                    for number in range(1, arguments.repeats + 1):
-                        time.sleep(1)
-                        times_s[name].append(save(folder / name, content, number))
-            peers_s.append(run("mscore3", "-f", "-o", Path(scratch, "peer.mid"), project).wall_s)
-    peer_s = statistics.median(peers_s)
-    print(f"MuseScore 3 starts and exports its own file to MIDI in {peer_s:.2f} s")
-    for name, own_s in times_s.items():
-        ours_s = statistics.median(own_s)
-        print(f"save of {name} to MIDI: {ours_s:.2f} s, worst {max(own_s):.2f} s; {ours_s / peer_s:.2f} times that")
-
-
 def spawned(arguments: argparse.Namespace) -> None:
     """Time a run of quick saves with spawned workers, as on macOS and Windows, beside forked ones."""
     xml = xml_of(sonatina(arguments.corpus))
@@ -181,11 +158,10 @@ def endurance(arguments: argparse.Namespace) -> None:
 
 
 def main(argv: list[str] | None = None) -> None:
-    parts = {part.__name__: part for part in (latency, spawned, idle, cores, endurance)}
+    parts = {part.__name__: part for part in (spawned, idle, cores, endurance)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
     parser.add_argument("--only", default=",".join(parts))
-    parser.add_argument("--repeats", type=int, default=3, help="saves that are timed in each round")
     parser.add_argument("--idle", type=int, default=40, help="seconds of idling")
     parser.add_argument("--library", type=int, default=100, help="scores to convert")
     parser.add_argument("--saves", type=int, default=2000, help="saves of the long run")

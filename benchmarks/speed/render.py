@@ -12,7 +12,7 @@ from pathlib import Path
 
 from lxml import etree
 
-from benchmarks.measuring import BALLADE, COMMAND, in_turns, run, saved_by_musescore
+from benchmarks.measuring import BALLADE, COMMAND, FINALE, in_turns, run, saved_by_musescore
 from bridge.score.musicxml.document import load_document
 from bridge.score.read import read_score
 
@@ -28,18 +28,19 @@ MUSIC21 = "import sys, music21; music21.converter.parse(sys.argv[1], forceSource
 
 
 def cold(corpus: Path, scratch: Path) -> None:
-    score = corpus / BALLADE
-    project = saved_by_musescore(score, scratch)
-    from_project, from_xml, musescore = in_turns(
-        5,
-        (COMMAND, "render", project, "--out", scratch, "--no-audio"),
-        (COMMAND, "render", score, "--out", scratch, "--no-audio"),
-        ("mscore3", "-f", "-o", scratch / "musescore.mid", project),
-    )
-    music21 = run(sys.executable, "-c", MUSIC21, score, scratch / "music21.mid")
-    print(f"MIDI from MuseScore 3, of its own file: {musescore.wall_s:.2f} s; from music21: {music21.wall_s:.2f} s")
-    for name, ours in ((".mscz", from_project), ("MusicXML", from_xml)):
-        print(f"cold render of {name}: {ours.wall_s:.2f} s, {ours.wall_s / musescore.wall_s:.2f} times MuseScore's")
+    for score, rounds in ((BALLADE, 5), (FINALE, 3)):
+        project = saved_by_musescore(corpus / score, scratch)
+        from_project, from_xml, musescore = in_turns(
+            rounds,
+            (COMMAND, "render", project, "--out", scratch, "--no-audio"),
+            (COMMAND, "render", corpus / score, "--out", scratch, "--no-audio"),
+            ("mscore3", "-f", "-o", scratch / "musescore.mid", project),
+        )
+        print(f"{Path(score).parent.name}: MuseScore 3 exports its own file to MIDI in {musescore.wall_s:.2f} s")
+        for name, ours in ((".mscz", from_project), ("MusicXML", from_xml)):
+            print(f"  cold render of {name}: {ours.wall_s:.2f} s, {ours.wall_s / musescore.wall_s:.2f} times that")
+    music21 = run(sys.executable, "-c", MUSIC21, corpus / BALLADE, scratch / "music21.mid")
+    print(f"music21 turns the Ballade's MusicXML into MIDI in {music21.wall_s:.1f} s")
     helped, python = in_turns(5, (COMMAND, "--help"), (sys.executable, "-c", ""))
     print(f"--help: {helped.wall_s:.3f} s (target: under 0.2); bare Python {python.wall_s:.3f} s")
 
@@ -70,7 +71,7 @@ def growth(corpus: Path, scratch: Path) -> None:
         last_onset_s = float((scratch / f"espressivo/{SIZES[1]}.notes.csv").read_text().splitlines()[-1].split(",")[5])
         print(f"{source} {flag}, up to {scores[1].stat().st_size / 2**20:.0f} MB and {last_onset_s / 60:.0f} minutes")
         print(f"  {SIZES} notes take {small.wall_s:.1f} s and {large.wall_s:.1f} s")
-        print(f"  ratio {large.wall_s / small.wall_s:.1f} (target: at most 12); {large.megabytes:.0f} MB (under 1,024)")
+        print(f"  ratio {large.wall_s / small.wall_s:.1f} (target: at most 12); {large.megabytes:.0f} MB (at most 500)")
 
 
 def main(argv: list[str] | None = None) -> None:

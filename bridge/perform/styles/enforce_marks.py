@@ -4,6 +4,9 @@ A style is right on average, but listeners judge by the worst bar. Each function
 one of the limits below, and only as far as that limit. Single notes that are too loud are lowered too.
 """
 
+import operator
+from bisect import bisect_left
+
 import numpy as np
 
 from bridge.common.columns import Bools, Floats, Ints
@@ -63,10 +66,10 @@ def enforce_dynamics(score: Score, texture: Texture, velocity: Floats) -> Floats
     """Return the velocities corrected so that hairpins, changes of dynamic, fortes and accents stay audible."""
     notes, levels, velocity = score.notes, written_levels(score), velocity.copy()
     rows_of = {part: np.flatnonzero(notes.part == part) for part in range(len(score.parts))}
-    quarters_of = {part: notes.quarter[rows] for part, rows in rows_of.items()}
+    quarters_of = {part: notes.quarter[rows].tolist() for part, rows in rows_of.items()}
 
     def between(part: int, start: float, end: float) -> Ints:
-        return rows_of[part][slice(*np.searchsorted(quarters_of[part], (start, end)))]
+        return rows_of[part][bisect_left(quarters_of[part], start) : bisect_left(quarters_of[part], end)]
 
     for hairpin in score.hairpins:
         rows = between(hairpin.part, hairpin.quarter, hairpin.end)
@@ -82,10 +85,11 @@ def enforce_dynamics(score: Score, texture: Texture, velocity: Floats) -> Floats
             _enforce_dynamic_change(
                 notes.quarter, levels, velocity, before, between(mark.part, mark.quarter, mark.quarter + STEP_QUARTERS)
             )
+    after_mark = np.zeros(len(notes), bool)
     for mark in score.dynamics:
-        rows = between(mark.part, mark.quarter, mark.quarter + STEP_QUARTERS)
-        rows = rows[(levels.marked[rows] >= FORTE) & (levels.swell[rows] >= 0) & texture.top[rows]]
-        velocity[rows] = np.maximum(velocity[rows], MIN_FORTE_VELOCITY)
+        after_mark[between(mark.part, mark.quarter, mark.quarter + STEP_QUARTERS)] = True
+    forte = after_mark & (levels.marked >= FORTE) & (levels.swell >= 0) & texture.top
+    velocity[forte] = np.maximum(velocity[forte], MIN_FORTE_VELOCITY)
     return _enforce_accents(score, texture, levels, velocity)
 
 
@@ -99,11 +103,13 @@ def _enforce_dynamic_change(quarter: Floats, levels: Levels, velocity: Floats, b
     before = before[levels.marked[before] == levels.marked[before[-1]]]
     after = after[levels.marked[after] == levels.marked[after[0]]]
 
-    def measures(rows: Ints) -> Floats:
-        strongest = np.maximum.reduceat(velocity[rows], np.flatnonzero(np.diff(quarter[rows], prepend=-1)))
-        return np.array([np.mean(levels.marked[rows] + levels.swell[rows]), velocity[rows].mean(), strongest.mean()])
+    def measures(rows: Ints) -> tuple[float, float, float]:
+        """There are thousands of marks with a few notes each, for which lists are much quicker than arrays."""
+        own, swells = velocity[rows].tolist(), levels.swell[rows].tolist()
+        strongest = dict(sorted(zip(quarter[rows].tolist(), own, strict=True))).values()
+        return levels.marked[rows[0]] + sum(swells) / len(own), sum(own) / len(own), sum(strongest) / len(strongest)
 
-    written, *played = measures(after) - measures(before)
+    written, *played = map(operator.sub, measures(after), measures(before))
     missing = MIN_STEP_SHARE * written - (max(played) if written > 0 else min(played))
     if missing * written > 0:
         for rows, side in ((before, -0.5), (after, 0.5)):
