@@ -81,7 +81,7 @@ def sound(project: Path) -> None:
 def _stop_playing(folder: Path) -> None:
     address = json.loads(next(folder.parent.rglob("daemon.json")).read_text())
     headers = {"Authorization": f"Bearer {address['token']}"}
-    request = Request(f"http://127.0.0.1:{address['port']}/v1/playback", headers=headers, method="DELETE")
+    request = Request(f"{address['url']}/v1/playback", headers=headers, method="DELETE")
     urlopen(request).close()
     time.sleep(0.3)
 
