@@ -1,6 +1,8 @@
 """Play MIDI messages live from a SoundFont."""
 
 import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -27,21 +29,14 @@ class _Struck(NamedTuple):
 
 
 class _FontChannel(PedalledChannel):
-    def __init__(self, state: ChannelState, font: Font, player: SamplePlayer, rate: int) -> None:
+    def __init__(
+        self, state: ChannelState, preset_for: Callable[[int, bool], Preset | None], player: SamplePlayer, rate: int
+    ) -> None:
         super().__init__(state)
-        self._font, self._player, self._rate = font, player, rate
+        self._preset_for, self._player, self._rate = preset_for, player, rate
         self._struck: WeakKeyDictionary[SampleVoice, _Struck] = WeakKeyDictionary()
         self._has_moved = False
-        self._preset: Preset | None = None
-        self._select()
-
-    def _select(self) -> None:
-        font, state = self._font, self.state
-        expressive = None if state.drums else font.expressive_preset(state.program)
-        preset = expressive or font.preset(state.program, state.drums) or font.only_preset()
-        if preset and preset is not self._preset:
-            threading.Thread(target=_open_samples, args=(preset,), name="samples", daemon=False).start()
-        self._preset = preset
+        self._preset = preset_for(state.program, state.drums)
 
     def _inputs(self, struck: _Struck) -> dict[int, float]:
         state = self.state
@@ -74,7 +69,7 @@ class _FontChannel(PedalledChannel):
     def handle(self, frame: int, status: int, data1: int, data2: int) -> None:
         super().handle(frame, status, data1, data2)
         if status == midi.PROGRAM:
-            self._select()
+            self._preset = self._preset_for(data1, self.state.drums)
         elif status == midi.CONTROL and data1 == midi.ALL_SOUND_OFF:
             for voice in self._player.voices_of(self):
                 voice.silence(frame)
@@ -105,9 +100,21 @@ class LiveFont:
     def __init__(self, font: Font, rate: int) -> None:
         self._font, self._rate, self._player = font, rate, SamplePlayer(rate, MAX_VOICES)
         self._channels: list[_FontChannel] = []
+        self._presets: dict[tuple[int, bool], Preset | None] = {}
+        self._opener = ThreadPoolExecutor(1, "samples")
+
+    def _preset_for(self, program: int, drums: bool) -> Preset | None:
+        if (program, drums) not in self._presets:
+            expressive = None if drums else self._font.expressive_preset(program)
+            preset = expressive or self._font.preset(program, drums) or self._font.only_preset()
+            self._presets[program, drums] = preset
+            if preset:
+                with suppress(RuntimeError):  # Python is exiting
+                    self._opener.submit(_open_samples, preset)
+        return self._presets[program, drums]
 
     def channel(self, state: ChannelState) -> _FontChannel:
-        self._channels.append(_FontChannel(state, self._font, self._player, self._rate))
+        self._channels.append(_FontChannel(state, self._preset_for, self._player, self._rate))
         return self._channels[-1]
 
     def step(self, frame: int) -> Block:

@@ -146,6 +146,9 @@ class SampleVoice:
         self.curves = {place: np.array(pair) for place, pair in pairs if pair[0] != pair[1]}
         self.curve_frames = np.array([from_frame, to_frame], float)
 
+    def moves_after(self, frame: float) -> bool:
+        return bool(self.curves) and bool(self.curve_frames[-1] > frame)
+
     def release(self, frame: int) -> None:
         self.released = min(self.released, max(frame, self.start + round(SHORTEST_NOTE_S * self._rate)))
         audible_s = min(self.volume.release_s * RELEASED_FALL_DB / ENVELOPE_DB, self._longest_release_s)
@@ -192,7 +195,7 @@ def levels_at(voices: Sequence[SampleVoice], frames: Floats) -> list[Floats]:
     """Return each moving generator with a row for each voice, and a column for each frame unless it is steady."""
     levels = list(np.array([voice.levels for voice in voices], np.float32).T[:, :, None])
     for row, voice in enumerate(voices):
-        for place, curve in voice.curves.items() if voice.curve_frames[-1] > frames[0] else ():
+        for place, curve in voice.curves.items() if voice.moves_after(frames[0]) else ():
             if levels[place].shape[1] == 1:
                 levels[place] = levels[place].repeat(len(frames), axis=1)
             levels[place][row] = np.interp(frames, voice.curve_frames, curve)

@@ -9,6 +9,7 @@ import math
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,7 +46,19 @@ _STEPS = [10 if number in (gen.CUTOFF, gen.ENVELOPE_TO_CUTOFF) else 1 for number
 # does not wait for that.
 _creation_lock = threading.Lock()
 
-Event = tuple[int, int, int, int, float]  # the frame in the block, the kind, the voice's row, a generator, a value
+Event = tuple[int, int, int, int, float]  # the frame in the block, the kind, the channel, a generator, its value
+
+
+@dataclass
+class _Slot:
+    """A channel and the voice on it. Holding the voice keeps its sample's memory alive while FluidSynth reads it."""
+
+    voice: SampleVoice
+    opening: Sequence[float] = ()  # the moving generators at its start
+    top_speed: float = 0.0  # at which its sample is read, in the present step
+    is_moving: bool = True  # false once the last values of its curves have been sent
+    stage: int = START  # the last of START, RELEASE and FADE that it has had
+    handle: int | None = None  # FluidSynth's voice
 
 
 def can_play(voice: SampleVoice, first: int) -> bool:
@@ -97,66 +110,76 @@ class FluidEngine:
         with _creation_lock:
             self._synth = fluid.new_fluid_synth(settings)
         self._samples: list[int] = []  # FluidSynth's description of each channel's sample
-        self._channels: dict[SampleVoice, int] = {}  # this also keeps the samples' memory alive while it is read
+        self._channels: dict[SampleVoice, int] = {}
+        self._slots: dict[int, _Slot] = {}  # by channel
         self._free = list(range(MAX_VOICES))[::-1]
-        self._handles: dict[SampleVoice, int] = {}
-        self._owners: dict[int, SampleVoice] = {}  # by handle, which FluidSynth reuses when a voice ends by itself
+        self._owners: dict[int, _Slot] = {}  # by handle, which FluidSynth reuses when a voice ends by itself
         self._sent = np.zeros((MAX_VOICES, len(MOVING)), np.float32)  # by channel
-        self._stages: dict[SampleVoice, int] = {}  # the last of START, RELEASE and FADE that each has had
         weakref.finalize(self, _delete, fluid, self._synth, settings, self._samples).atexit = False  # type: ignore[misc]
 
     def render(self, voices: Sequence[SampleVoice], first: int, frames: int) -> Block:
         """Return the next frames. `voices` has the new voices, and all earlier ones that have not ended."""
         fluid, block, done = self._fluid, silence(frames), 0
         address, set_value, update = block.ctypes.data, fluid.fluid_voice_gen_set, fluid.fluid_voice_update_param
-        for voice in self._channels.keys() - set(voices):
-            self._stop(voice)
-        events, opening = self._events(voices, first, frames)
-        for frame, kind, row, number, value in (*sorted(events), (frames, -1, 0, 0, 0.0)):
+        for channel in sorted(self._channels[voice] for voice in self._channels.keys() - set(voices)):
+            self._stop(channel)
+        for frame, kind, channel, number, value in (
+            *sorted(self._events(voices, first, frames)),
+            (frames, -1, 0, 0, 0),
+        ):
             if frame > done:
                 fluid.fluid_synth_get_polyphony(self._synth)  # any such call passes the changes on to the voices
                 fluid.fluid_synth_write_float(self._synth, frame - done, address, 2 * done, 2, address, 2 * done + 1, 2)
                 done = frame
             if kind == UPDATE:
-                if handle := self._handles.get(voices[row]):
-                    set_value(handle, number, value)
-                    update(handle, number)
+                if (slot := self._slots.get(channel)) and slot.handle:
+                    set_value(slot.handle, number, value)
+                    update(slot.handle, number)
             elif kind == START:
-                self._start(voices[row], opening[row])
+                self._start(channel)
             elif kind == STOP:
-                self._stop(voices[row])
+                self._stop(channel)
             elif kind > 0:
-                self._release(voices[row], kind)
-        for voice, handle in self._handles.items():
+                self._release(channel, kind)
+        for handle, slot in self._owners.items():
             if not fluid.fluid_voice_is_playing(handle):
-                voice.stop = first + frames
+                slot.voice.stop = first + frames
         return block
 
-    def _events(self, voices: Sequence[SampleVoice], first: int, frames: int) -> tuple[list[Event], list[list[float]]]:
-        """Return all that happens to the voices in these frames, and each voice's moving generators at its start."""
-        step = min(CONTROL_FRAMES, frames)
-        levels = self._levels(voices, np.arange(first + step / 2, first + frames, step))
-        bounds = np.array([(each.start, each.stop) for each in voices], float) - first
-        self._read_ahead(voices, levels, frames - np.maximum(bounds[:, 0], 0))
-        columns = np.maximum(bounds[:, 0] // step, 0).astype(int)
-        opening = levels[np.arange(len(voices)), :, np.minimum(columns, levels.shape[2] - 1)]
+    def _events(self, voices: Sequence[SampleVoice], first: int, frames: int) -> list[Event]:
+        """Return all that happens to the voices in these frames, and decode as far as FluidSynth can read in them."""
         events: list[Event] = []
-        for row, voice in enumerate(voices):
+        for voice in voices:
             if voice not in self._channels:
-                self._channels[voice], self._stages[voice] = self._free.pop(), START
-                self._sent[self._channels[voice]] = opening[row]
-                events.append((voice.start - first, START, row, 0, 0))
+                self._channels[voice] = channel = self._free.pop()
+                self._slots[channel] = _Slot(voice)
+                events.append((voice.start - first, START, channel, 0, 0))
+        if moving := [n for n, slot in self._slots.items() if slot.is_moving or slot.voice.moves_after(first)]:
+            events += self._updates(moving, first, frames)
+        for channel, slot in self._slots.items():
+            voice, begins = slot.voice, max(slot.voice.start, first)
+            voice.position = min(voice.position + (first + frames - begins) * slot.top_speed, voice.last)
+            voice.sample.between(0, min(int(voice.position) + READ_AHEAD_FRAMES, voice.sample.length))
             for kind, frame in ((RELEASE, voice.released), (FADE, voice.stop - self._fade_frames), (STOP, voice.stop)):
-                if frame < first + frames and kind > self._stages[voice]:
-                    events.append(
-                        ((max(frame, first, voice.start) - first) // TICK_FRAMES * TICK_FRAMES, kind, row, 0, 0)
-                    )
-        channels = [self._channels[voice] for voice in voices]
+                if frame < first + frames and kind > slot.stage:
+                    events.append(((max(frame, begins) - first) // TICK_FRAMES * TICK_FRAMES, kind, channel, 0, 0))
+        return events
+
+    def _updates(self, channels: list[int], first: int, frames: int) -> Iterator[Event]:
+        """Return the changes of these channels' moving generators, and note their opening values and top speeds."""
+        step, slots = min(CONTROL_FRAMES, frames), [self._slots[channel] for channel in channels]
+        levels = self._levels([slot.voice for slot in slots], np.arange(first + step / 2, first + frames, step))
+        highest = (levels[:, _TUNE] + np.abs(levels[:, _PITCH_DEPTHS]).sum(axis=1)).max(axis=1) + 1
+        for row, (slot, cents) in enumerate(zip(slots, highest.tolist(), strict=True)):
+            slot.top_speed, slot.is_moving = 2 ** (cents / 1200), slot.voice.moves_after(first)
+            if not slot.opening:
+                column = min((slot.voice.start - first) // step, levels.shape[2] - 1)
+                self._sent[channels[row]] = slot.opening = levels[row, :, column].tolist()
         changed = np.diff(levels, prepend=self._sent[channels][:, :, None]) != 0
         self._sent[channels] = levels[:, :, -1]
         rows, places, columns = np.nonzero(changed)
-        updates = (columns * step, np.full(len(rows), UPDATE), rows, np.array(MOVING)[places], levels[changed])
-        return [*events, *zip(*(each.tolist() for each in updates), strict=True)], opening.tolist()
+        fields = (columns * step, np.full(len(rows), UPDATE), np.take(channels, rows), np.take(MOVING, places))
+        return zip(*(each.tolist() for each in (*fields, levels[changed])), strict=True)
 
     def _levels(self, voices: Sequence[SampleVoice], frames: Floats) -> Floats:
         """Return the moving generators as FluidSynth takes them, by voice, generator and frame."""
@@ -171,15 +194,9 @@ class FluidEngine:
         result[:, _PITCH_DEPTHS] = np.clip(result[:, _PITCH_DEPTHS], -MAX_DEPTH_CENTS, MAX_DEPTH_CENTS)
         return result
 
-    def _read_ahead(self, voices: Sequence[SampleVoice], levels: Floats, frames: Floats) -> None:
-        """Decode each sample at least as far as FluidSynth can read in this many frames."""
-        highest = (levels[:, _TUNE] + np.abs(levels[:, _PITCH_DEPTHS]).sum(axis=1)).max(axis=1) + 1
-        for voice, read in zip(voices, (frames * np.exp2(highest / 1200)).tolist(), strict=True):
-            voice.position = min(voice.position + read, voice.last)
-            voice.sample.between(0, min(int(voice.position) + READ_AHEAD_FRAMES, voice.sample.length))
-
-    def _start(self, voice: SampleVoice, levels: list[float]) -> None:
-        fluid, channel = self._fluid, self._channels[voice]
+    def _start(self, channel: int) -> None:
+        fluid, slot = self._fluid, self._slots[channel]
+        voice, levels = slot.voice, slot.opening
         while len(self._samples) <= channel:
             fluid.fluid_synth_cc(self._synth, len(self._samples), midi.VOLUME, 127)
             self._samples.append(fluid.new_fluid_sample())
@@ -191,9 +208,8 @@ class FluidEngine:
         if not (handle := fluid.fluid_synth_alloc_voice(self._synth, sample, channel, KEY, 127)):
             return
         if earlier := self._owners.get(handle):
-            del self._handles[earlier]
-            earlier.stop = voice.start
-        self._handles[voice], self._owners[handle] = handle, voice
+            earlier.handle, earlier.voice.stop = None, voice.start
+        slot.handle, self._owners[handle] = handle, slot
         for number, value in (*_fixed_generators(voice), *zip(MOVING[1:], levels[1:], strict=True)):
             fluid.fluid_voice_gen_set(handle, number, value)
         fluid.fluid_synth_start_voice(self._synth, handle)
@@ -201,18 +217,18 @@ class FluidEngine:
         fluid.fluid_voice_gen_set(handle, gen.ATTENUATION, levels[_ATTENUATION])
         fluid.fluid_voice_update_param(handle, gen.ATTENUATION)
 
-    def _release(self, voice: SampleVoice, stage: int) -> None:
-        if handle := self._handles.get(voice):
-            self._stages[voice] = max(stage, self._stages[voice])
+    def _release(self, channel: int, stage: int) -> None:
+        if (slot := self._slots.get(channel)) and slot.handle:
+            slot.stage = max(stage, slot.stage)
             if stage == FADE:
-                shortest = min(FADE_TIMECENTS, _timecents(voice.volume.release_s))
-                self._fluid.fluid_voice_gen_set(handle, _RELEASE_TIME, shortest)
-                self._fluid.fluid_voice_update_param(handle, _RELEASE_TIME)
-            self._fluid.fluid_synth_noteoff(self._synth, self._channels[voice], KEY)
+                shortest = min(FADE_TIMECENTS, _timecents(slot.voice.volume.release_s))
+                self._fluid.fluid_voice_gen_set(slot.handle, _RELEASE_TIME, shortest)
+                self._fluid.fluid_voice_update_param(slot.handle, _RELEASE_TIME)
+            self._fluid.fluid_synth_noteoff(self._synth, channel, KEY)
 
-    def _stop(self, voice: SampleVoice) -> None:
-        self._fluid.fluid_synth_all_sounds_off(self._synth, self._channels[voice])
-        if handle := self._handles.pop(voice, None):
-            del self._owners[handle]
-        del self._stages[voice]
-        self._free.append(self._channels.pop(voice))
+    def _stop(self, channel: int) -> None:
+        self._fluid.fluid_synth_all_sounds_off(self._synth, channel)
+        slot = self._slots.pop(channel)
+        self._owners.pop(slot.handle or 0, None)
+        del self._channels[slot.voice]
+        self._free.append(channel)
