@@ -38,7 +38,7 @@ class Room:
 
 DRY = Room((), 0.0, (0.0, 0.0), (0.0, 0.0))
 ROOM = Room((1.6, 1.35, 0.8, 0.35), 0.03, (0.24, 0.42), (0.014, 0.006))  # a recital room, with a light reverb
-HALL = Room((2.3, 2.0, 1.3, 0.55), 0.05, (0.42, 0.85), (0.028, 0.01))  # a concert hall, heard from near the conductor
+HALL = Room((2.3, 2.0, 1.3, 0.55), 0.05, (0.4, 0.7), (0.028, 0.01))  # a concert hall, heard from near the conductor
 
 
 @lru_cache(maxsize=4)

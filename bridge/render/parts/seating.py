@@ -11,7 +11,7 @@ from bridge.render.parts.matching import GROUPS, standard_sound
 from bridge.score.instruments.general_midi import KIT, PIANO, is_kind
 from bridge.score.model import Family, Instrument
 
-FRONT, MIDDLE, BACK = 0.0, 0.5, 1.0  # each row is synthesised as a stream of its own, so there are few
+FRONT, BACK = 0.0, 1.0  # each row is synthesised as a stream of its own, and a third would slow a render by a tenth
 UNPANNED = 0.03  # editors write the centre as 63 or 64 of 127, which may be a degree off
 STRING_SECTIONS = 3  # this many make an orchestra
 WIND_BAND_PARTS = 11  # more winds than this sit in rows; a Mozart serenade's octet sits in an arc
@@ -28,14 +28,14 @@ class _Seats(NamedTuple):
 
 _Plan = dict[tuple[str, ...], _Seats]  # by the beginnings of sound ids
 _CENTRE, _SOLOISTS = _Seats(0, 0), _Seats(-0.2, 0.2)
-_BEHIND_THE_WOODWINDS: _Plan = {
+_BACK_ROWS: _Plan = {
     ("brass.french-horn", "brass.natural-horn", "brass.wagner-tuba", "brass.alto-horn"): _Seats(-0.35, -0.5, BACK),
     ("brass.trumpet", "brass.cornet", "brass.flugelhorn"): _Seats(0.15, 0.25, BACK),
     ("brass",): _Seats(0.35, 0.55, BACK),
     ("drum.timpani",): _Seats(-0.05, -0.05, BACK),
     GROUPS["percussion"]: _Seats(-0.15, -0.45, BACK),
     ("keyboard.organ",): _Seats(0, 0, BACK),
-    ("pluck.harp", "keyboard.celesta"): _Seats(-0.6, -0.7, MIDDLE),
+    ("pluck.harp", "keyboard.celesta"): _Seats(-0.6, -0.7, BACK),
     ("voice",): _Seats(-0.45, 0.45, BACK),
 }
 # In each plan, the first entry that fits a part's sound applies, and any other part is in the centre.
@@ -44,26 +44,26 @@ _ORCHESTRA: _Plan = {
     ("strings.viola",): _Seats(0.15, 0.3),
     ("strings.cello",): _Seats(0.45, 0.55),
     ("strings.contrabass",): _Seats(0.6, 0.65),
-    ("wind.flutes",): _Seats(-0.08, -0.2, MIDDLE),
-    ("wind.reed.oboe", "wind.reed.english-horn", "wind.reed.oboe-damore"): _Seats(0.08, 0.2, MIDDLE),
-    ("wind.reed.clarinet", "wind.reed.basset-horn"): _Seats(-0.15, -0.3, MIDDLE),
-    ("wind",): _Seats(0.15, 0.3, MIDDLE),
-    **_BEHIND_THE_WOODWINDS,
+    ("wind.flutes",): _Seats(-0.08, -0.2, BACK),
+    ("wind.reed.oboe", "wind.reed.english-horn", "wind.reed.oboe-damore"): _Seats(0.08, 0.2, BACK),
+    ("wind.reed.clarinet", "wind.reed.basset-horn"): _Seats(-0.15, -0.3, BACK),
+    ("wind",): _Seats(0.15, 0.3, BACK),
+    **_BACK_ROWS,
 }
 _WIND_BAND: _Plan = {
     ("wind.reed.clarinet",): _Seats(-0.6, -0.25),
     ("wind.flutes",): _Seats(0.6, 0.4),
-    ("wind.reed.saxophone",): _Seats(0.2, 0.45, MIDDLE),
+    ("wind.reed.saxophone",): _Seats(0.2, 0.35),
     ("wind",): _Seats(-0.1, 0.15),
-    ("strings",): _Seats(0.6, 0.6, MIDDLE),
-    **_BEHIND_THE_WOODWINDS,
+    ("strings",): _Seats(0.6, 0.6, BACK),
+    **_BACK_ROWS,
 }
 _BRASS_BAND: _Plan = {
     ("brass.cornet", "brass.trumpet"): _Seats(-0.6, -0.35),
     ("brass.trombone",): _Seats(0.5, 0.6),
-    ("brass.tuba",): _Seats(-0.1, 0.2, MIDDLE),
+    ("brass.tuba",): _Seats(-0.1, 0.2, BACK),
     ("brass",): _Seats(-0.15, 0.45),
-    **_BEHIND_THE_WOODWINDS,
+    **_BACK_ROWS,
 }
 # As a band is mixed: the singers, the bass and the drums in the centre, and the others to either side.
 _BAND: _Plan = {
@@ -76,7 +76,7 @@ _BAND: _Plan = {
     ("brass",): _Seats(0.1, 0.5),
     ("strings",): _Seats(-0.4, 0.4),
 }
-_CHOIR: _Plan = {("voice",): _Seats(-0.45, 0.45, MIDDLE), ("keyboard.organ",): _Seats(0, 0, MIDDLE)}
+_CHOIR: _Plan = {("voice",): _Seats(-0.45, 0.45, BACK), ("keyboard.organ",): _Seats(0, 0, BACK)}
 
 
 def seated(instruments: Sequence[Instrument], written_parts: int) -> tuple[Instrument, ...]:

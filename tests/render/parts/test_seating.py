@@ -35,7 +35,7 @@ def test_an_orchestra_sits_in_rows_with_the_violins_on_the_left(played):
     pan, depth = pans(performance), {each.name: each.depth for each in performance.instruments}
     assert pan["Violin I"] < pan["Violin II"] < 0 < pan["Viola"] < pan["Cello"] < pan["Contrabass"]
     assert max(pan["Flute"], pan["Clarinet"], pan["Horn"]) < 0 < min(pan["Oboe"], pan["Bassoon"], pan["Trumpet"])
-    assert 0 == depth["Violin I"] == depth["Cello"] < depth["Oboe"] < depth["Trumpet"] == depth["Timpani"]
+    assert 0 == depth["Violin I"] == depth["Cello"] < depth["Oboe"] == depth["Trumpet"] == depth["Timpani"]
 
 
 def test_a_soloist_stands_in_front_of_the_orchestra(played):
