@@ -16,6 +16,7 @@ from synth.effects.limiter import Limiter
 from synth.effects.reverb import ROOM, Reverb, Room
 
 GAIN = 1.5  # the gain that a piano piece gets when it is rendered to a file
+DEFAULT_VOLUME = 100  # General MIDI's
 _log = logging.getLogger(__name__)
 
 
@@ -33,6 +34,7 @@ class LiveSynth:
         self._assigned: dict[int, Path | None] = {}
         self._channels: dict[tuple[int, Path | None], LiveChannel] = {}  # by number and source
         self._playing: dict[int, LiveChannel] = {}  # the one of these that takes each number's new notes
+        self._trims, self._gain, self._room = [1.0] * 16, GAIN, room
         self._warned: set[str] = set()
         self._reverb, self._limiter = Reverb(STEP_FRAMES, rate, room), Limiter(rate, ahead=1)
         self._waiting: deque[bytes | Callable[[], None]] = deque()
@@ -48,14 +50,29 @@ class LiveSynth:
         if len(data) > 1 and midi.NOTE_OFF <= data[0] < 0xF0:
             self._waiting.append(data)
 
-    def assign(self, sources: Mapping[int, Path | None]) -> None:
+    def assign(
+        self, sources: Mapping[int, Path | None], trims: Mapping[int, float] | None = None, room: Room | None = None
+    ) -> None:
         """Give these channels, counted from 0, sources of their own, and all others the general one.
 
-        The files are loaded before this returns, while the sound goes on.
+        `trims` multiply the channels' volumes, which return to their default. A `room` replaces the present one. The
+        files are loaded before this returns, while the sound goes on.
         """
         new = {source: count for source, count in Counter(sources.values()).items() if source not in self._sources}
         loaded = {source: self._loaded(source, count) for source, count in new.items()}
         self._waiting.append(partial(self._reassign, dict(sources), loaded))
+        if trims is not None:
+            self._waiting.append(partial(self._trim, [trims.get(number, 1.0) for number in range(16)]))
+        if room and room != self._room:
+            self._room = room
+            self._waiting.append(partial(setattr, self, "_reverb", Reverb(STEP_FRAMES, self._rate, room)))
+
+    def _trim(self, trims: list[float]) -> None:
+        """Scale the channels' volumes. MIDI's end at 127, so all are lowered together and the gain makes up for it."""
+        largest = max(1.0, *trims)
+        self._trims, self._gain = [trim / largest for trim in trims], GAIN * largest**2
+        for number in range(16):
+            self._handle(bytes((midi.CONTROL | number, midi.VOLUME, DEFAULT_VOLUME)))
 
     def _reassign(self, assigned: dict[int, Path | None], loaded: dict[Path | None, LiveSource]) -> None:
         dropped = set(self._assigned.values()) - {*assigned.values(), self._font}
@@ -89,6 +106,8 @@ class LiveSynth:
     def _handle(self, data: bytes) -> None:
         first, data1, data2, *_ = *data, 0
         number, message = first & 0x0F, (first & 0xF0, data1 & 0x7F, data2 & 0x7F)
+        if message[:2] == (midi.CONTROL, midi.VOLUME):
+            message = (midi.CONTROL, midi.VOLUME, round(message[2] * self._trims[number]))
         self._states[number].apply(*message)
         if message[0] == midi.PROGRAM or (message[0] == midi.NOTE_ON and number not in self._playing):
             self._route(number)
@@ -103,6 +122,7 @@ class LiveSynth:
                 item() if callable(item) else self._handle(item)
             dry = sum((source.step(self._frame) for source in self._sources.values()), silence(STEP_FRAMES))
             self._frame += STEP_FRAMES
-            self._buffered = np.concatenate([self._buffered, self._limiter.process(self._reverb.process(GAIN * dry))])
+            wet = self._reverb.process(self._gain * dry)
+            self._buffered = np.concatenate([self._buffered, self._limiter.process(wet)])
         block, self._buffered = self._buffered[:frames], self._buffered[frames:]
         return block

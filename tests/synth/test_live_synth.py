@@ -97,3 +97,13 @@ def test_any_messages_give_bounded_sound(has_font, messages):
     synth = LiveSynth(small_sf2() if has_font else None)
     for status, data in messages:
         assert np.abs(play(synth, 0.004, (status, *data))).max() <= CEILING + 1e-5
+
+
+def test_a_trim_changes_only_its_channel_even_beyond_midis_range():
+    def levels(trims):
+        synth = LiveSynth(room=DRY)
+        synth.assign({}, trims)
+        notes = [(0xC0, 73), (0xC1, 73), (0xB0, 7, 120), (0xB0, 10, 0), (0xB1, 10, 127), (0x90, 72, 40), (0x91, 72, 40)]
+        return np.array([level_db(channel) for channel in play(synth, 0.2, *notes).T])
+
+    assert levels({0: 2.0}) - levels({}) == pytest.approx([12, 0], abs=0.1)
