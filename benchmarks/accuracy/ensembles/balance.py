@@ -33,7 +33,7 @@ from synth.track import Track
 # Each instrument's scale starts this many octaves from middle C.
 OCTAVES = {
     "Flute": 1, "Oboe": 1, "Clarinet": 0, "Bassoon": -1, "Alto Saxophone": 0, "Horn": -1, "Trumpet": 0, "Trombone": -1,
-    "Tuba": -2, "Soprano Voice": 0, "Bass Voice": -1, "Violin": 1, "Viola": 0, "Cello": -1, "Double Bass": -2,
+    "Tuba": -2, "Soprano Choir": 0, "Bass Choir": -1, "Violin": 1, "Viola": 0, "Cello": -1, "Double Bass": -2,
 }  # fmt: skip
 DYNAMICS, SCALE_S = ("p", "mf", "ff"), 4.0
 EXCERPTS, EXCERPT_S = 8, 3.0  # from each piece; an excerpt is whole bars that last at least this long

@@ -5,7 +5,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,7 @@ class Schedule:
     note_places: list[float]  # the distinct places at which notes start
     controls: list[tuple[list[float], list[bytes]]]  # the places and messages of each controller
     most_early_s: float = 0.0  # the most that a note's item stands before its place
+    instruments: dict[int, int] = field(default_factory=dict)  # for each channel, the one with most notes on it
 
     def first_at(self, place: float) -> int:
         """Return the index of the first item at or after `place`."""
@@ -103,7 +104,13 @@ def make_schedule(
     items.sort(key=lambda item: item.place)
     own = [(item.note.place, item.place) for item in notes if item.note]
     most_early_s = max((place - sent for place, sent in own), default=0.0)
-    return Schedule(setup, items, sorted({place for place, _ in own}), list(controls.values()), most_early_s)
+    note_places = sorted({place for place, _ in own})
+    return Schedule(setup, items, note_places, list(controls.values()), most_early_s, _main_instruments(port))
+
+
+def _main_instruments(port: PortMessages) -> dict[int, int]:
+    played, by_size = port.articulated.performance.notes, sorted(port.channels, key=lambda each: len(each.rows))
+    return {each.number: int(np.bincount(played.instrument[each.rows]).argmax()) for each in by_size if len(each.rows)}
 
 
 def without_solo(performance: Performance, solo: Bools) -> Performance:

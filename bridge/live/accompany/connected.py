@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bridge.live.accompany.controller import AccompanistController, Perform
+from bridge.live.accompany.part_sounds import assign_sounds
 from bridge.live.accompany.solo_input import KeyboardInput, OnNote, OnTake
 from bridge.live.loop import Duplex, Loop, Output
 from bridge.live.midi.ports import Say, say_on_stderr
@@ -74,7 +75,8 @@ def connected_accompanist(
                 speakers = stack.enter_context(SynthOutput(sound.soundfont, sound.output_device))
             loop = Loop(None, ports, [*extra_outputs, *([speakers] if speakers else [])], say)
         perform = partial(_for_own_synthesiser, perform) if sound.speakers else perform
-        controller = AccompanistController(loop, perform, say, on_note, microphone or KeyboardInput(on_take))
+        on_load = partial(assign_sounds, (speakers or synth).assign) if sound.speakers else None
+        controller = AccompanistController(loop, perform, say, on_note, microphone or KeyboardInput(on_take), on_load)
         yield ConnectedAccompanist(stack.enter_context(controller), loop, microphone, speakers)
 
 

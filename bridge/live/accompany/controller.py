@@ -43,7 +43,7 @@ class AccompanistController:
 
     `perform` renders a score file. `on_note` is called with each accompaniment note when it ends. A background thread
     reloads the score when its files change, and learns from rehearsals as they are stored. Without `solo_input`, the
-    soloist is heard on the loop's MIDI input.
+    soloist is heard on the loop's MIDI input. `on_load` is called before a score replaces the last, and may refuse it.
     """
 
     def __init__(
@@ -53,9 +53,10 @@ class AccompanistController:
         say: Say = say_on_stderr,
         on_note: OnNote | None = None,
         solo_input: SoloInput | None = None,
+        on_load: Callable[[PreparedAccompaniment], None] | None = None,
     ) -> None:
         self._loop, self._perform, self._say, self._on_note = loop, perform, say, on_note
-        self._solo_input = solo_input or KeyboardInput()
+        self._solo_input, self._on_load = solo_input or KeyboardInput(), on_load
         self._current: tuple[PreparedAccompaniment, Accompanist] | None = None
         self._following: Following | None = None
         self._recorder: RehearsalRecorder | None = None
@@ -102,6 +103,8 @@ class AccompanistController:
             else:
                 performance, options = self._perform(choice.score)
             prepared = prepare_accompaniment(choice, performance, options, self._say)
+            if self._on_load:
+                self._on_load(prepared)
             self._loaded = _stamps_as_read(before, _input_stamps(choice.score, options), started_s)
             self._install(prepared)
 

@@ -176,7 +176,7 @@ class SynthOutput:
         except BaseException:
             self._speakers.close()
             raise
-        self.latency_s = self._speakers.latency_s
+        self.latency_s, self.assign = self._speakers.latency_s, self._synth.assign
         self._closing = threading.Event()
         self.failure: EspressivoError | None = None  # why the device was lost
         self._reported = False

@@ -94,6 +94,7 @@ def test_on_windows_the_speakers_need_no_output_port(computer, score, monkeypatc
     monkeypatch.setattr(speakers.SynthOutput, "__init__", lambda *_: None)
     monkeypatch.setattr(speakers.SynthOutput, "__exit__", lambda *_: None)
     monkeypatch.setattr(speakers.SynthOutput, "send", lambda *_: None)
+    monkeypatch.setattr(speakers.SynthOutput, "assign", lambda *_: None, raising=False)
     monkeypatch.setattr(loop.Loop, "run", loop.Loop.step)
     flags = [str(score), "--solo", "1", "--literal"] if verb == "accompany" else ["--intention", "soft", "--no-osc"]
     result = CliRunner().invoke(commands, [verb, *flags, "--from", "piano", "--sound"], catch_exceptions=False)

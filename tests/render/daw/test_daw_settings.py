@@ -73,7 +73,7 @@ def test_a_file_at_a_fixed_tempo_has_the_rubato_in_its_notes(score, per_minute):
 
 def test_the_accompanist_uses_no_map_on_its_own_speakers(score, monkeypatch):
     class SilentSpeakers(list):
-        send = list.append
+        send, assign = list.append, lambda *_: None
         __enter__, __exit__ = lambda self: self, lambda *_: None
 
     speakers, options = SilentSpeakers(), Options(literal=True, articulations=str(score.with_name("map.toml")))

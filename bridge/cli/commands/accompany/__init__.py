@@ -18,6 +18,7 @@ from bridge.cli.options import (
     loop_flag,
     performance_flags,
     practice_flags,
+    room_flag,
     score_argument,
     soundfont_flag,
 )
@@ -72,6 +73,7 @@ MAX_VOLUME_DB = 40
 @click.option("--sound", is_flag=True, help="Play on the speakers, with no synthesiser of your own.")
 @device_flag
 @soundfont_flag
+@room_flag
 @articulations_flag
 @performance_flags
 @practice_flags
