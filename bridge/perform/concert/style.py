@@ -29,14 +29,15 @@ THREADS, MAX_THREADED_NOTES = 2, 40_000
 # Regression predicts the mean of many pianists, which varies less than any one of them. These gains restore some of the
 # variation. More than this, or more for slow changes than for quick ones, makes held-out pieces less like the pianists.
 PAGE_QUARTERS = 512.0
-VELOCITY_GAINS = ((5.0, 9.0, 14.0), (1.5, 1.25, 1.1))  # by the standard deviation over a page, so flat pages gain most
-BUMP_S = 4.0  # quicker changes in the loudest notes are not widened, since a bump or a hole is heard as a slip
+VELOCITY_GAINS = ((5.0, 9.0, 14.0), (1.5, 1.2, 1.05))  # by the standard deviation over a page, so flat pages gain most
 TEMPO_GAIN = 1.25
 BROAD_S = 1.5  # quicker changes of tempo than this are heard as unevenness, not as rubato
 FINE_LIMIT = 0.7  # they are limited to this, as a log of the period
 FASTEST, SLOWEST = -0.35, 0.95  # limits on the log of the period over the steady tempo's, any written rit. included
 FOREST_SHARE = 0.35  # the trees' share in articulation; the networks are better, and get the rest
-WRITTEN_LEVEL_PULL = 0.8  # how far a page's mean velocity is pulled towards its written dynamics
+# The mean velocity is pulled this far towards the written dynamics. Over a shorter stretch, that would undo the
+# networks' contrasts between sections.
+WRITTEN_LEVEL_PULL, LEVEL_QUARTERS = 0.8, 1536.0
 # Pianists' loudness follows the texture more than the marks, but a composer who repeats a passage at another dynamic
 # listens for it. Over a page, at least this share of the contrasts that `rules` gives them is played.
 MIN_CONTRAST_SHARE = 0.7
@@ -102,7 +103,7 @@ class Concert:
         keyboard_articulation = enforce_marks.enforce_articulation(
             score, texture, keyboard_articulation, length_s, pedalled_notes(score, pedals)
         )
-        velocity = _velocity(score, VELOCITY_CENTRE + VELOCITY_UNIT * notes[:, network.VELOCITY], period_s * steps)
+        velocity = _velocity(score, VELOCITY_CENTRE + VELOCITY_UNIT * notes[:, network.VELOCITY])
         velocity += self.arrays["player_level"]
         if not keyboard.all():
             written = musical_level(score) + written_accents(score) / 2 + 6 * interpretation.lead
@@ -120,21 +121,17 @@ class Concert:
         )
 
 
-def _velocity(score: Score, predicted: Floats, spans_s: Floats) -> Floats:
+def _velocity(score: Score, predicted: Floats) -> Floats:
     """Widen the predicted velocities, and pull their level and contrasts towards the written dynamics."""
 
-    def page_mean(values: Floats) -> Floats:
-        return local_mean(values, score.notes.quarter, PAGE_QUARTERS)
+    def around(values: Floats, quarters: float = PAGE_QUARTERS) -> Floats:
+        return local_mean(values, score.notes.quarter, quarters)
 
-    written, mean_predicted = musical_level(score), page_mean(predicted)
-    gain = np.interp(np.sqrt(page_mean((predicted - mean_predicted) ** 2)), *VELOCITY_GAINS)
-    level = mean_predicted + WRITTEN_LEVEL_PULL * (page_mean(written) - mean_predicted)
-    loudest = np.full(len(spans_s), -np.inf)
-    np.maximum.at(loudest, score.onset_of_note, predicted)
-    bumps = (loudest - local_mean(loudest, np.cumsum(spans_s) - spans_s / 2, BUMP_S))[score.onset_of_note]
-    played = gain * (predicted - bumps - mean_predicted) + bumps
-    contrast = _written_contrast(score)
-    share = page_mean(played * contrast) / (page_mean(contrast**2) + 1e-3)
+    gain = np.interp(np.sqrt(around((predicted - around(predicted)) ** 2)), *VELOCITY_GAINS)
+    usual = around(predicted, LEVEL_QUARTERS)
+    level = usual + WRITTEN_LEVEL_PULL * (around(musical_level(score), LEVEL_QUARTERS) - usual)
+    played, contrast = gain * (predicted - usual), _written_contrast(score)
+    share = around((played - around(played)) * contrast) / (around(contrast**2) + 1e-3)
     return level + played + np.clip(MIN_CONTRAST_SHARE - share, 0, MIN_CONTRAST_SHARE) * contrast
 
 
