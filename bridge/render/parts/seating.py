@@ -43,7 +43,7 @@ _ORCHESTRA: _Plan = {
     ("strings.violin",): _Seats(-0.6, -0.25),
     ("strings.viola",): _Seats(0.15, 0.3),
     ("strings.cello",): _Seats(0.45, 0.55),
-    ("strings.contrabass",): _Seats(0.6, 0.65),
+    ("strings.contrabass", "strings.viol.violone"): _Seats(0.6, 0.65),
     ("wind.flutes",): _Seats(-0.08, -0.2, BACK),
     ("wind.reed.oboe", "wind.reed.english-horn", "wind.reed.oboe-damore"): _Seats(0.08, 0.2, BACK),
     ("wind.reed.clarinet", "wind.reed.basset-horn"): _Seats(-0.15, -0.3, BACK),

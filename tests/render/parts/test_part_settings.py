@@ -3,22 +3,26 @@
 import json
 import os
 import shutil
+from pathlib import Path
 
 import mido
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
 
 import bridge
 from bridge.common.errors import EspressivoError
 from bridge.daemon.config import DaemonConfig, read_config, write_config
 from bridge.perform.midi_export.export import midi_events
 from bridge.render.library.jobs import Job, Result, run_job
+from bridge.render.parts.sounds import with_sounds
 from bridge.render.pipeline import prepare, render
 from bridge.render.settings.file import options_for
 from bridge.render.settings.lint import settings_warnings
 from bridge.render.settings.options import Options
-from bridge.render.settings.parts import checked_parts
+from bridge.render.settings.parts import checked_parts, for_one_score
 from bridge.score.model import Family
 from synth.backends import sources
 from tests.support.audio_measures import level_db, small_sf2
@@ -186,3 +190,24 @@ def test_the_tables_survive_the_service_file(tmp_path):
 def test_a_mistake_is_explained(duo, text, message):
     with pytest.raises(EspressivoError, match=rf"espressivo\.toml.*{message}"):
         settings(duo, text)
+
+
+NAMES = st.sampled_from(["1", "²", "٣", "all", "Bass", "I", ".", "timpani/harp"]) | st.text(max_size=12)
+VALUES = st.integers(-70, 130) | st.floats() | st.booleans() | NAMES | st.lists(st.integers(), max_size=1)
+TABLES = st.dictionaries(st.sampled_from(["program", "level", "pan", "soundfont"]), VALUES, max_size=1)
+
+
+def test_any_tables_are_refused_with_a_reason_or_give_playable_instruments(sextet):
+    performance = prepare(sextet, Options(literal=True)).performance
+
+    @given(st.dictionaries(NAMES, TABLES, max_size=2))
+    def check(tables):
+        try:
+            parts = for_one_score(checked_parts(tables, Path()))
+        except ValueError as error:
+            assert "must" in str(error)
+        else:
+            for each in with_sounds(performance, parts).instruments:
+                assert 0 <= each.program < 128 and 0 < each.volume < 1.6 and -1 <= each.pan <= 1
+
+    check()
