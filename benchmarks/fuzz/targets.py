@@ -18,6 +18,7 @@ import numpy as np
 from benchmarks.fuzz import sound_sources
 from benchmarks.fuzz.musescore_seed import MSCX
 from bridge.common.errors import EspressivoError
+from bridge.daemon.practice.device_choice import read_devices
 from bridge.follow.solo import find_solo
 from bridge.follow.timing.rehearsal_means import learn_timing
 from bridge.follow.timing.rehearsals import Rehearsals
@@ -202,6 +203,7 @@ TARGETS = {
     "sf3": FuzzTarget("font.sf3", sound_sources.SF3, sound_sources.play_font),
     "appimage": FuzzTarget("MuseScore.AppImage", sound_sources.APPIMAGE, sound_sources.play_font),
     "sfz": FuzzTarget("library.sfz", sound_sources.SFZ, sound_sources.read_sfz),
+    "devices": FuzzTarget("devices.json", _stored("devices-1.json"), read_devices),
     "osc": FuzzTarget("packet", OSC, _osc),
 }
 # Put in the place of a word or a number, these get past the syntax to the code behind it.

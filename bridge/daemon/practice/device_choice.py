@@ -16,7 +16,6 @@ from bridge.daemon.live_config import LiveConfig
 from bridge.live.midi.ports import DEFAULT_NAME
 
 FORMAT, VERSION = "espressivo-devices", 1
-MAX_BYTES = 2**16
 MAX_NAME_LETTERS = 500  # JACK's names, the longest, have up to 320
 INPUTS, OUTPUTS = ("keyboard", "microphone"), ("speakers", "port")
 OWN_INPUT, OWN_OUTPUT = f"{DEFAULT_NAME} In", f"{DEFAULT_NAME} Out"
@@ -66,7 +65,7 @@ def devices_file() -> Path:
 
 def read_devices(path: Path) -> DeviceChoice:
     try:
-        return choice_from(parse_versioned(read_text(path, MAX_BYTES), path, VERSION, FORMAT), DeviceChoice())
+        return choice_from(parse_versioned(read_text(path), path, VERSION, FORMAT), DeviceChoice())
     except DAMAGE_ERRORS:
         raise EspressivoError("the file is damaged; choose your devices again on the page", path) from None
 
