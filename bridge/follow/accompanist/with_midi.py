@@ -79,7 +79,9 @@ class MidiAccompanist(FollowingAccompanist):
             accompanist.adapt_to_note(loudness=velocity / self._rendered[position.row][0])
         # This also changes when the follower finds that the player did not go back after all.
         if position.went_back_s != self._went_back_s:
-            self._went_back_s, self._jumped, self._step = position.went_back_s, True, None
+            self._went_back_s = position.went_back_s
+            if self._step is None or position.step != self._step + 1:
+                self._jumped, self._step = True, None
         return self._report(now_s, position) if position.step != self._step else []
 
     def _in_first_round(self, position: FollowerPosition, onset_s: float, key: int) -> FollowerPosition:

@@ -13,7 +13,8 @@ from bridge.follow.midi_follower.steps import Steps
 from bridge.follow.midi_follower.transitions import EXTRA, OCTAVES, STOP_S, UNMATCHED, BeamPath, Transitions
 
 BEAM_PATHS = 10
-BEAM_COST = 12.0  # a path that costs this much more than the best is dropped
+BEAM_COST = 11.0  # a path that costs this much more than the best is dropped
+JUMP_BEAM_COST = 6.5  # the same for a jump that is being tried
 FORK = 2.0  # cost of playing a repeat differently from how it is written
 JUMP = 17.0  # cost of jumping to another passage without a pause
 RESTART = 7.0  # cost of jumping after a stop, as players do when practising
@@ -193,7 +194,7 @@ class Follower:
             back_s = notes[-count][0] if jump_cost < RESYNC and start <= near else went_back_s
             paths = [self._transitions.opening(cost, start, *notes[-count], then.rate, shift, back_s)]
             for time_s, key in notes[len(notes) - count + 1 :]:
-                if paths[0][0] > best_cost + BEAM_COST / 2:
+                if paths[0][0] > best_cost + JUMP_BEAM_COST:
                     break
                 paths = self._extended(paths, time_s, key, 2)
             else:
@@ -205,8 +206,9 @@ def _best(paths: list[BeamPath], most: int) -> list[BeamPath]:
     """Return the cheapest path into each state, cheapest first, up to `most` paths."""
     paths.sort()
     kept: dict[tuple[int, int, int], BeamPath] = {}
+    limit = paths[0][0] + BEAM_COST if paths else inf
     for path in paths:
-        if path[0] > paths[0][0] + BEAM_COST or len(kept) == most:
+        if path[0] > limit or len(kept) == most:
             break
         kept.setdefault((path[1], path[2] & 0xFF, path[7]), path)
     return list(kept.values())

@@ -34,10 +34,10 @@ TEMPO_LEAP = 2.0  # for the tempo, an interval is clipped to within this factor 
 FRESH_WEIGHT = 0.1  # weight of the old tempo, in seconds of playing, after a stop, a jump or a new tempo mark
 RATE_KEPT = 0.5  # at a new tempo mark, the player's rate is raised to this power
 STOP_S = 1.0  # a silence this much longer than the written one is a stop
-# Going back to the start of this bar or the last, in time and after a stop. A shorter hesitation costs in between.
-GO_BACK, GO_BACK_AFTER_STOP = 8.0, 4.5
-# This much is refunded once the next step bears it out, so that one wrong note is never taken for going back.
-BORNE_OUT = 2.5
+# Going back to the start of this bar or the last. Some is refunded once the next step bears it out, so that one wrong
+# note is not taken for going back.
+GO_BACK, BORNE_OUT = 8.0, 2.5
+GO_BACK_AFTER_STOP = 5.5  # above LONGEST_PAUSE, so that a player who could be going on is taken to be
 SOONEST_BACK_S, SOONEST_BACK_SHARE = 0.25, 0.6  # nobody goes back within this time and this share of a step after a key
 LONGEST_WAIT_S = 5.0  # for going back, a step is overdue after this long even if it is written longer
 OCTAVE_OFF, OCTAVE_RIGHT = 8.0, 4.0  # costs of moving the hand to the wrong octave, and back to the right one
@@ -90,11 +90,12 @@ class Transitions:
         for start in self._bar_openings[step]:
             if start <= step and key - shift in self._bit[start]:
                 since_s, lasts_s = time_s - began_s, min(self.steps.lasts_s[step] * rate, LONGEST_WAIT_S)
-                if gap_s > min(SOONEST_BACK_S, SOONEST_BACK_SHARE * lasts_s):
-                    stopped = min(max(since_s - lasts_s, 0.0) / STOP_S, 1.0)
-                    total = cost + (1 - stopped) * (GO_BACK + doubt) + stopped * GO_BACK_AFTER_STOP
+                if since_s > lasts_s + STOP_S and gap_s > SOONEST_BACK_S:
+                    into.append(self.opening(cost + GO_BACK_AFTER_STOP, start, time_s, key, rate, shift, time_s))
+                elif gap_s > min(SOONEST_BACK_S, SOONEST_BACK_SHARE * lasts_s):
+                    total = cost + GO_BACK + doubt
                     again = self.opening(total, start, time_s, key, rate, shift, time_s)
-                    into.append((*again[:5], weight, *again[6:]))
+                    into.append((*again[:5], weight, *again[6:]))  # with no stop, the tempo is as sure as before
 
     def change_octave(self, path: BeamPath, time_s: float, key: int, into: list[BeamPath]) -> None:
         """Append to `into` the paths in which this note begins the next step in another octave than the last."""
@@ -102,7 +103,7 @@ class Transitions:
             for shift in OCTAVES:
                 if shift != path[7] and (bit := self._bit[later].get(key - shift)):
                     cost = path[0] + (OCTAVE_OFF if shift else OCTAVE_RIGHT)
-                    into.append(self._advance((*path[:7], shift, path[8]), cost, later, bit, time_s))
+                    self._advance((*path[:7], shift, path[8]), cost, later, bit, time_s, inf, into)
 
     def is_near(self, step: int, key: int) -> bool:
         """Return whether `key` is within NEAR_KEYS semitones of a key of this step."""
@@ -121,8 +122,9 @@ class Transitions:
                 if bit & REMEMBERED & ~heard:
                     late_s = since_s + (steps.time_s[step] - steps.time_s[earlier]) * rate
                     total = cost + CHORD_TAIL * log1p((late_s / self._spread_s[earlier]) ** 2) + LATE * (earlier < step)
-                    into.append((total, step, heard | bit, began_s, rate, weight, earlier, shift, went_back_s))
-        extra = NEAR_EXTRA if self.is_near(step, key) else EXTRA
+                    if total < limit:
+                        into.append((total, step, heard | bit, began_s, rate, weight, earlier, shift, went_back_s))
+        extra = NEAR_EXTRA if cost + NEAR_EXTRA < limit and self.is_near(step, key) else EXTRA
         if key in steps.ornament_keys[step]:
             overdue = since_s / (steps.lasts_s[step] * rate + JITTER_S) - 1
             extra = min(ORNAMENT + OVERDUE * max(overdue, 0.0), NEAR_EXTRA)
@@ -133,15 +135,17 @@ class Transitions:
         for later in steps_with_key[after : after + 2]:
             total = cost + self._skip_cost_through[later - 1] - self._skip_cost_through[step]
             if later - step <= REACH and total < limit:
-                into.append(self._advance(path, total, later, self._bit[later][key], time_s))
+                self._advance(path, total, later, self._bit[later][key], time_s, limit, into)
         if (later := step + 1) < len(self._size) and key not in self._bit[later]:
             if key in steps.ornament_keys[later] and key not in steps.ornament_keys[step]:
-                into.append(self._advance(path, cost + ORNAMENT, later, 0, time_s))
+                self._advance(path, cost + ORNAMENT, later, 0, time_s, limit, into)
             elif cost + WRONG - MISSED_NOTE < limit and self.is_near(later, key):
-                into.append(self._advance(path, cost + WRONG - MISSED_NOTE, later, 0, time_s))
+                self._advance(path, cost + WRONG - MISSED_NOTE, later, 0, time_s, limit, into)
 
-    def _advance(self, path: BeamPath, cost: float, later: int, bit: int, time_s: float) -> BeamPath:
-        """Return `path` moved on to step `later`, with the timing cost added and the rate updated."""
+    def _advance(
+        self, path: BeamPath, cost: float, later: int, bit: int, time_s: float, limit: float, into: list[BeamPath]
+    ) -> None:
+        """Append `path` moved on to step `later`, with its timing cost and new rate, unless it costs over `limit`."""
         _, step, heard, began_s, rate, weight, _, shift, went_back_s = path
         written_s = self.steps.time_s[later] - self.steps.time_s[step]
         since_s, expected_s = time_s - began_s, written_s * rate
@@ -150,21 +154,25 @@ class Transitions:
             error /= 2
         timing_cost = log1p(error * error)
         # Timing counts for less while the tempo is based on little playing.
-        confidence = min(0.5 + weight, 1.0)
+        confidence = 0.5 + weight if weight < 0.5 else 1.0
         pause = FERMATA_PAUSE if self.steps.lasts_s[step] == inf else LONGEST_PAUSE
         cost += confidence * (min(LATE_TAIL * timing_cost, pause) if error > 0 else EARLY_TAIL * timing_cost)
-        if began_s == went_back_s and bit:
+        if began_s == went_back_s and weight > FRESH_WEIGHT and bit and later == step + 1:
             cost -= BORNE_OUT
+        if cost >= limit:
+            return
         if self.steps.section[later] != self.steps.section[step]:
             rate, weight = rate**RATE_KEPT, FRESH_WEIGHT
         elif since_s > TEMPO_LEAP * expected_s + STOP_S:
             weight = FRESH_WEIGHT
         elif expected_s > 0:
             weight = weight * TEMPO_MEMORY_S / (TEMPO_MEMORY_S + expected_s) + expected_s
-            leap = min(max(since_s / expected_s, 1 / TEMPO_LEAP), TEMPO_LEAP)
-            rate = min(max(rate * (1 + (leap - 1) * expected_s / weight), 0.1), 10.0)
+            leap = since_s / expected_s  # clipped without min and max, whose calls would take a tenth of the time
+            leap = TEMPO_LEAP if leap > TEMPO_LEAP else leap if leap * TEMPO_LEAP > 1 else 1 / TEMPO_LEAP
+            rate *= 1 + (leap - 1) * expected_s / weight
+            rate = 10.0 if rate > 10.0 else rate if rate > 0.1 else 0.1
         heard = (heard << (self._notes_through[later] - self._notes_through[step]) | bit) & REMEMBERED
-        return (cost, later, heard, time_s, rate, weight, later if bit else UNMATCHED, shift, went_back_s)
+        into.append((cost, later, heard, time_s, rate, weight, later if bit else UNMATCHED, shift, went_back_s))
 
 
 def _bar_openings(steps: Steps) -> list[tuple[int, ...]]:
