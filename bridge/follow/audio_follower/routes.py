@@ -18,7 +18,7 @@ REPEAT_JUMP = 0.03  # probability that a repeat is skipped, or played an extra t
 DRIFT = 0.01  # probability that the next note is one tuning step sharper or flatter
 JUMP = 1e-13  # probability, per frame and candidate, that the soloist jumps there while playing
 RESTART = 1e-7  # the same, from a silence
-BAR_AGAIN = 1e-4  # the same, for the start of the present bar or the last, where a slip is usually mended
+BAR_AGAIN = 1e-5  # the same, for the start of the present bar or the last, where a slip is usually mended
 FROM_THE_TOP = 1e-4  # probability that the soloist restarts after a silence, or was only tuning up before
 
 

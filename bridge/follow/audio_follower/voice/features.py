@@ -22,6 +22,7 @@ OUT_OF_RANGE = -10.0  # log odds that rule the others out
 FLAT_SHARE = 0.3  # share of a sung spectrum that lies between the partials
 PITCH_COUNT = 6.0  # log odds of a frame's best pitch class against its worst
 COMB_HZ = 1500.0  # harmonicity is measured below about this; higher partials are blurred by any change of pitch
+RUMBLE_HZ = 160.0  # a lower fundamental is left out of it, since rumble has one too
 LEAST_CONTRAST = 0.6  # the window blurs the partials of a low voice together; make up for that down to this share
 UNVOICED, VOICED = 0.15, 0.45  # the harmonicity of noise, and of a clear tone
 FAINT_DB, AUDIBLE_DB = -35.0, -22.0  # a tone this far below the recent peak is background, and at this level the singer
@@ -31,7 +32,8 @@ RISE_FRAMES = 3  # a voice starts more gently than an instrument, so its rise is
 FILLING_FRAMES = 4  # the first frames are partly empty, and say nothing about the noise
 NOISE_MEMORY_S = 0.05  # the noise is the minimum of the spectrum, averaged over this time
 NOISE_RISE_DB_PER_S = 15.0  # that minimum may rise this fast
-MUSIC_NOISE_RISE_DB_PER_S = 1.5  # and this fast during music, so that a long note is not taken for a hum
+MUSIC_NOISE_RISE_DB_PER_S = 0.5  # and this fast during music, so that a long note is not taken for a hum
+LEAST_NOISE = 0.1  # without music it is at least this share of the input, even just after digital silence
 NOISE_SUBTRACTED, ECHO_SUBTRACTED = 2.0, 1.5  # these multiples are subtracted, since both vary around their estimates
 NOISE_REMAINS, ECHO_REMAINS = 0.3, 0.2  # harmonicity and bursts are measured against these shares of them too
 LEAK_DB, CLEAR_DB = -15.0, -6.0  # what is left, relative to the echo, if it is only the echo's error, or the singer
@@ -96,6 +98,8 @@ class VoiceFeatures:
             self._smoothed = self._noise = magnitudes
         self._smoothed = self._smoothed + FRAME_S / NOISE_MEMORY_S * (magnitudes - self._smoothed)
         rise_db = FRAME_S * (MUSIC_NOISE_RISE_DB_PER_S if self._music else NOISE_RISE_DB_PER_S)
+        if not self._music:
+            self._noise = np.maximum(self._noise, LEAST_NOISE * self._smoothed)
         self._noise = np.minimum(10 ** (rise_db / 20) * self._noise, self._smoothed)
         return self._noise
 
@@ -118,7 +122,8 @@ def _pitch_tables() -> tuple[Floats, Floats, Floats]:
     tones = np.array([tone_spectrum(pitch, WIDTH) for pitch in _PITCHES])
     log_odds = np.log((1 - FLAT_SHARE) * BINS * tones / tones.sum(axis=1, keepdims=True) + FLAT_SHARE)
     frequency_hz, pitch_hz = bin_hertz(), hertz(_PITCHES)[:, None]
-    bands = (frequency_hz > pitch_hz / 2) / (1 + (frequency_hz / np.maximum(COMB_HZ, 3 * pitch_hz)) ** 4)
+    lowest_hz = np.where(pitch_hz < RUMBLE_HZ, 1.5, 0.5) * pitch_hz
+    bands = (frequency_hz > lowest_hz) / (1 + (frequency_hz / np.maximum(COMB_HZ, 3 * pitch_hz)) ** 4)
     contrast = np.maximum(np.exp(-2 * (np.pi * RESOLUTION_HZ / pitch_hz) ** 2), LEAST_CONTRAST)
     combs = bands * np.cos(2 * np.pi * frequency_hz / pitch_hz) / contrast
     return log_odds.astype(np.float32), combs.astype(np.float32), bands.astype(np.float32)
