@@ -3,7 +3,7 @@
 import logging
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,15 @@ from synth.effects.reverb import ROOM, Reverb, Room
 GAIN = 1.5  # the gain that a piano piece gets when it is rendered to a file
 DEFAULT_VOLUME = 100  # General MIDI's
 _log = logging.getLogger(__name__)
+
+
+def _source_with_warning(program: int, drums: bool, wanted: tuple[Path | None, ...]) -> Path | None:
+    source = source_for(program, drums, wanted)
+    if wanted[0] and source != wanted[0]:
+        lacking = "drum kit" if drums else f"program {program + 1}"
+        player = f"{source.name} plays" if source else "the built-in instruments play"
+        _log.warning("warning: %s has no %s, so %s it", wanted[0].name, lacking, player)
+    return source
 
 
 class LiveSynth:
@@ -35,7 +44,7 @@ class LiveSynth:
         self._channels: dict[tuple[int, Path | None], LiveChannel] = {}  # by number and source
         self._playing: dict[int, LiveChannel] = {}  # the one of these that takes each number's new notes
         self._trims, self._gain, self._room = [1.0] * 16, GAIN, room
-        self._warned: set[str] = set()
+        self._source_for = cache(_source_with_warning)  # parts that share a channel change its program very often
         self._reverb, self._limiter = Reverb(STEP_FRAMES, rate, room), Limiter(rate, ahead=1)
         self._waiting: deque[bytes | Callable[[], None]] = deque()
         self._buffered = silence(0)
@@ -86,13 +95,7 @@ class LiveSynth:
         """Choose the source for a channel's program. If that changes, release the notes that the last one holds."""
         state = self._states[number]
         wanted = (self._assigned[number], self._font) if number in self._assigned else (self._font,)
-        source = source_for(state.program, state.drums, wanted)
-        if wanted[0] and source != wanted[0]:
-            lacking = "drum kit" if state.drums else f"program {state.program + 1}"
-            player = f"{source.name} plays" if source else "the built-in instruments play"
-            if (warning := f"{wanted[0].name} has no {lacking}, so {player} it") not in self._warned:
-                self._warned.add(warning)
-                _log.warning("warning: %s", warning)
+        source = self._source_for(state.program, state.drums, wanted)
         if source not in self._sources:
             self._sources[source] = self._loaded(source)
         if (number, source) not in self._channels:

@@ -4,7 +4,7 @@ import numpy as np
 
 from synth.audio import Floats, Ints
 
-SUSTAIN, SOSTENUTO, SOFT = 64, 66, 67
+SUSTAIN, SOSTENUTO, SOFT = ALL = 64, 66, 67
 DOWN = 64  # a pedal is down at this controller value and above
 SOFT_VELOCITY = 0.85  # velocity factor for una corda: about 3 dB quieter, and therefore duller
 

@@ -75,7 +75,7 @@ jobs_flag = click.option(
     "--jobs", "processes", type=click.IntRange(1), metavar="N", help="Scores to render at once (default: one per core)."
 )
 device_flag = click.option("--device", metavar="DEVICE", help="The sound output (its number, or any part of its name).")
-soundfont_flag = option_flag("soundfont", "The SoundFont to use, or the built-in instruments.", "FILE|builtin")
+soundfont_flag = option_flag("soundfont", "An SF2, SF3 or SFZ file, or the built-in instruments.", "FILE|builtin")
 performance_flags = combine_flags(
     option_flag("style", "concert (the default), rules, svm-hmm, or a trained style.", "NAME|FILE"),
     option_flag("literal", "Play the notation with no interpretation."),

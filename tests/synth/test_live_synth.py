@@ -65,6 +65,13 @@ def test_a_swell_on_musescores_font_changes_the_colour_too(engine, controller):
     assert 11 < level_db(loud) - level_db(soft) < 20 and band_db(loud, 8000) > band_db(soft, 8000) + 6
 
 
+def test_an_sfz_gets_the_controllers_that_were_set_before_its_first_note(tmp_path):
+    pytest.importorskip("pysfizz")
+    synth = LiveSynth(looped_sfz(tmp_path / "a.sfz", "pitch_oncc20=1200"), room=DRY)
+    sound = play(synth, 0.3, (0xB0, 20, 127), (0xE0, 0, 96), (0x90, 60, 90))
+    assert pitch_near(between(sound, 0.1, 0.3), 67, 9) == pytest.approx(73, abs=0.05)
+
+
 def test_what_the_font_lacks_comes_from_another_source_with_one_warning(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(sources, "installed_fonts", list)
     synth = LiveSynth(write_font(tmp_path / "piano.sf2", {(0, 0): [FontZone(tone())]}), room=DRY)

@@ -1,11 +1,11 @@
 """What an SFZ library holds: its regions, samples, range and dynamics controller."""
 
-import os
 import re
 import threading
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +59,10 @@ class SfzLibrary:
     @property
     def files(self) -> list[Path]:
         return [*self.text_files, *dict.fromkeys(region.sample for region in self.regions if region.sample)]
+
+    @cached_property
+    def sample_folders(self) -> list[Path]:
+        return list(dict.fromkeys(region.sample.parent for region in self.regions if region.sample))
 
     def missing_samples(self) -> str | None:
         """Return a sentence that names the first missing sample, its place, and how many more there are."""
@@ -173,11 +177,11 @@ def _read(path: Path) -> SfzLibrary:
 
 
 def _stamp(library: SfzLibrary) -> list[object]:
-    """Return what changes when the text is edited, or when a missing sample is put back."""
+    """Return what changes when the text is edited, or when a sample is removed or put back."""
     stamps: list[object] = []
-    for file in (*library.text_files, *dict.fromkeys(each.sample for each in library.regions if each.is_missing)):
+    for file in (*library.text_files, *library.sample_folders):
         try:
-            status = os.stat(file or "")  # noqa: PTH116
+            status = file.stat()
             stamps.append((status.st_size, status.st_mtime_ns))
         except (OSError, ValueError):
             stamps.append(None)

@@ -24,19 +24,24 @@ class _SfzChannel(LiveChannel):
         self._velocity, self._has_own_dynamics = 127, False
         self._gains: Floats | None = None
         events += opening_events(index)
-        self._send("pitch_wheel", int(bend_value(state.semitones)))
-        self._pedals = dict.fromkeys((pedals.SUSTAIN, pedals.SOSTENUTO, pedals.SOFT), 0)
-        for pedal in self._pedals:
-            self._move_pedal(pedal, state.controls[pedal])
+        self._sent: dict[int, int] = {}  # by controller
 
     def _send(self, method: str, *arguments: int) -> None:
         self._events.append((0, self._index, method, *arguments))
 
-    def _move_pedal(self, pedal: int, value: int) -> None:
-        """Pass on only real moves, as a library may make a noise for each."""
-        if value != self._pedals[pedal]:
-            self._pedals[pedal] = value
-            self._send("cc", pedal, value)
+    def _move(self, number: int, value: int) -> None:
+        """Pass on a controller. A pedal is sent only if it has moved, as a library may make a noise for it."""
+        if number not in pedals.ALL or value != self._sent.get(number, 0):
+            self._has_own_dynamics |= number == self._controller and value > 0
+            self._sent[number] = value
+            self._send("cc", number, value)
+
+    def _catch_up(self) -> None:
+        """Pass on what was set before the channel came to this library."""
+        self._send("pitch_wheel", int(bend_value(self.state.semitones)))
+        for number, value in self.state.controls.items():
+            if number < midi.ALL_SOUND_OFF and number not in _OWN_CONTROLLERS and value != self._sent.get(number, 0):
+                self._move(number, value)
 
     def handle(self, frame: int, status: int, data1: int, data2: int) -> None:
         if status == midi.NOTE_ON and data2:
@@ -51,6 +56,8 @@ class _SfzChannel(LiveChannel):
             self._send("pitch_wheel", int(bend_value(self.state.semitones)))
         elif status == midi.CONTROL:
             self._control(frame, data1, data2)
+        elif status == midi.PROGRAM:
+            self._catch_up()
 
     def _control(self, frame: int, number: int, value: int) -> None:
         if number == midi.ALL_SOUND_OFF:
@@ -60,11 +67,8 @@ class _SfzChannel(LiveChannel):
             self._send("pitch_wheel", 0)
         elif number >= midi.ALL_NOTES_OFF:
             self._lift_keys()
-        elif number in self._pedals:
-            self._move_pedal(number, value)
         elif number not in _OWN_CONTROLLERS:
-            self._has_own_dynamics |= number == self._controller and value > 0
-            self._send("cc", number, value)
+            self._move(number, value)
         if number in (midi.EXPRESSION, midi.BREATH):
             self._send_dynamics()
 
@@ -79,8 +83,8 @@ class _SfzChannel(LiveChannel):
             self._send("note_off", self._keys_down.pop(), 0)
 
     def _lift_pedals(self) -> None:
-        for pedal in self._pedals:
-            self._move_pedal(pedal, 0)
+        for pedal in pedals.ALL:
+            self._move(pedal, 0)
 
     def release_all(self, frame: int) -> None:
         self._lift_keys()

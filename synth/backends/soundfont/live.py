@@ -18,7 +18,6 @@ from synth.errors import SynthError
 
 MAX_VOICES = 96  # NumPy computes this many in about half of a step's time
 LEAST_EXPRESSION = 40  # a note that starts with CC11 under this has started within a swell
-_PEDALS = (pedals.SUSTAIN, pedals.SOSTENUTO, pedals.SOFT)
 
 
 class _Struck(NamedTuple):
@@ -73,7 +72,7 @@ class _FontChannel(PedalledChannel):
         elif status == midi.CONTROL and data1 == midi.ALL_SOUND_OFF:
             for voice in self._player.voices_of(self):
                 voice.silence(frame)
-        self._has_moved |= status in (midi.BEND, midi.PRESSURE) or (status == midi.CONTROL and data1 not in _PEDALS)
+        self._has_moved |= status in (midi.BEND, midi.PRESSURE) or (status == midi.CONTROL and data1 not in pedals.ALL)
 
     def move_voices(self, frame: int) -> None:
         """Let the voices follow the controllers that changed before this step."""

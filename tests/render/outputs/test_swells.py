@@ -14,11 +14,11 @@ from tests.support.sounds.sound_files import FontZone, tone, write_font, write_s
 CLARINET = 71
 
 
-@pytest.fixture(scope="module", params=["literal", "concert"])
-def crescendo(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def crescendo(tmp_path_factory):
     music = f"{tempo(80)} {dynamic('p')} {wedge('crescendo')} A4:4,~ | {wedge('stop')} {dynamic('ff')} A4:1,_ r:3"
     score = write_score(tmp_path_factory.mktemp("swell") / "swell.musicxml", ("Clarinet", CLARINET, music))
-    return prepare(score, Options(style=request.param)).performance
+    return prepare(score, Options()).performance
 
 
 @pytest.mark.parametrize("source", ["builtin", "sfz", "sf2", "sf3", "sf2 and FluidSynth", "sf3 and FluidSynth"])

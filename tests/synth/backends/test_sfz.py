@@ -66,12 +66,13 @@ def test_a_library_with_dynamics_on_the_modulation_wheel_is_played_by_it(tmp_pat
 def test_a_missing_sample_is_named_and_found_once_it_is_back(layers):
     assert sources.source_warning(layers) is None
     assert {path.name for path in sources.source_files(layers)} >= {"piano.sfz", "soft layer.sfzh", "soft one.wav"}
-    layers.write_text(LAYERS.replace("loud.wav", "lost.wav").replace("release.wav", "gone.wav"))
-    assert sources.source_warning(layers) == "piano.sfz: line 6: the sample 'lost.wav' is missing, and so is 1 more"
-    for name in ("lost", "gone"):
+    for name in ("loud", "release"):
+        layers.with_name(f"{name}.wav").unlink()
+    assert sources.source_warning(layers) == "piano.sfz: line 6: the sample 'loud.wav' is missing, and so is 1 more"
+    for name in ("loud", "release"):
         layers.with_name(f"{name}.wav").write_bytes(b"not audio")
     assert sources.source_warning(layers) is None
-    with pytest.raises(SynthError, match=r"piano\.sfz: line 6: the sample 'lost\.wav' cannot be read as audio"):
+    with pytest.raises(SynthError, match=r"piano\.sfz: line 6: the sample 'loud\.wav' cannot be read as audio"):
         played(layers, [track(0, (0, 1, 60, 80))], 0.1)
 
 

@@ -14,7 +14,7 @@ from synth.audio import Ints, to_pcm16
 from synth.backends.soundfont.reading.riff import Stored
 from synth.errors import SynthError
 
-CACHE_BYTES = 160 * 2**20  # holds MuseScore's piano and an orchestra
+CACHE_BYTES = 160 * 2**20  # holds the whole of MuseScore's piano, or a large orchestra
 DECODER_BYTES = 300_000  # about what an open Vorbis decoder takes
 MAX_FRAMES = 2**24  # six minutes; no real sample is as long
 READ_FRAMES = 8192  # the least that is decoded at a time: a quarter of a millisecond's work, so live sound goes on

@@ -32,11 +32,11 @@ from tests.support.audio_measures import (
 from tests.support.sounds.fluidsynth_program import played_by_fluidsynth
 from tests.support.sounds.sound_files import LOOPED, TONE_PERIOD, FontZone, span, tone, write_font
 
-VIOLIN, TRUMPET, CLARINET = 40, 56, 71
+VIOLIN, HARP, TRUMPET, CLARINET = 40, 46, 56, 71
 ATTACK, DECAY, SUSTAIN, RELEASE = (gen.VOLUME_ENVELOPE + stage for stage in (1, 3, 4, 5))
 SWELL = Contour(np.array([2.1, 2.4, 3.09]), np.array([72.0, 72, 74]), np.array([0.35, 0.45, 0.9]))
 PHRASE = [
-    track(0, (0.1, 0.9, 48, 90)),
+    track(HARP, (0.1, 0.9, 48, 90)),
     track(TRUMPET, (1.1, 1.8, 67, 60)),
     track(VIOLIN, (2.1, 3.1, 72, 44), contours={0: SWELL}),
     track(0, (4, 4.2, 38, 100), drums=True),
