@@ -57,6 +57,21 @@ def test_the_page_runs_the_accompanist(jack_server, watch, duet, visit):
     assert client.get("/accompanist/rehearsals") == {"rehearsals": []}
     page.select_option("#solo", "2")
     until(lambda: client.get("/accompanist")["solo"] == "2")
+
+    client.listed(save(duet.with_name("air.musicxml")))
+    page.get_by_role("button", name="air").click()
+    page = visit(read_address().page_url)  # a new window opens the accompanist's score, not the last one
+    expect(page.locator("#title")).to_have_text("duet")
+    page.select_option("#solo", "1")
+    page.click("#show-practice")
+    page.click("#transpose-up")
+    page.fill("#bars", "3-4")
+    page.click("#count-in")
+    expect(page.locator("#accompanist-state")).to_have_text("Waiting at bar 3")
+    with Player("Espressivo In", "Espressivo Out") as player:
+        page.get_by_role("button", name="Count me in").click()
+        player.wait_until(lambda heard: any(data[0] == 0x99 for data in heard))
+        player.wait_until(lambda heard: any(data[0] in range(0x90, 0x99) and data[1] == 37 for data in heard))
     page.click("#stop-accompanist")
     expect(page.locator("#accompanist-state")).to_have_text("Off")
 

@@ -64,7 +64,7 @@ function draw() {
   $("hide-empty").checked = hidesEmpty();
   $("show-marks").checked = showsMarks();
   $("show-curves").checked = state.view.curves ?? true;
-  $("curves").hidden = !$("show-curves").checked;
+  $("curves").hidden = !($("show-curves").checked || state.take); // a take's review is drawn on them
   $("show-transposed").checked = !state.view.asWritten;
   $("show-transposed").parentNode.hidden = !chosen("transpose");
 }
@@ -74,4 +74,4 @@ $("hide-empty").onchange = ({ target }) => change({ hidesEmpty: target.checked }
 $("show-marks").onchange = ({ target }) => change({ marks: target.checked });
 $("show-curves").onchange = ({ target }) => change({ curves: target.checked });
 $("show-transposed").onchange = ({ target }) => change({ asWritten: !target.checked });
-on("score view choices", draw);
+on("score view choices take", draw);

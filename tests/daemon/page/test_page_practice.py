@@ -136,6 +136,10 @@ def test_bars_are_chosen_in_every_way_and_looped(served, folder, visit):
     for kind, measures in (("touchStart", [0]), ("touchMove", [1]), ("touchMove", [2]), ("touchEnd", [])):
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [middle_of(page, m) for m in measures]})
     expect_shaded(page, [0, 1, 2])
+    page.keyboard.down("Shift")
+    page.mouse.click(**middle_of(page, 1))
+    page.keyboard.up("Shift")
+    expect_shaded(page, [0, 1])
     page.click("#choose-bars")
     for measure in (3, 5):
         page.mouse.click(**middle_of(page, measure))
