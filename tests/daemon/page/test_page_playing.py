@@ -1,5 +1,7 @@
 """Playing and editing a score on the page in Chromium, with the pointer and the keys."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -86,7 +88,7 @@ def test_a_click_changes_a_note_and_it_is_heard(page, folder):
     expect(page.locator('.prosody[data-note="p1m3n2"][data-tone=pinned]')).to_contain_text("×")
     wait_for_sound(page)
     wait_for_silence(page)  # only the bars around it are played
-    assert "note p1m3n2: landing" in overrides.read_text() and state(page, "quarter") == 9
+    assert re.search(r"note p1m3n2 .*: landing", overrides.read_text()) and state(page, "quarter") == 9
 
     page.click("#phrase")
     expect(page.locator(".phrases .pinned text")).to_have_count(1)
@@ -103,7 +105,7 @@ def test_notes_are_chosen_and_changed_by_keys_alone(page, folder):
     press_keys(page, "s . . ArrowRight ArrowRight ArrowRight ArrowRight ArrowDown 1")
     expect(page.locator('.prosody[data-note="p1m3n4"][data-tone=pinned]')).to_contain_text("−")  # an inner note
     press_keys(page, "ArrowLeft 5 p")
-    until(lambda: "note p1m3n3: passing, phrase" in (folder / "song.overrides.txt").read_text())
+    until(lambda: re.search(r"note p1m3n3 .*: passing, phrase", (folder / "song.overrides.txt").read_text()))
     press_keys(page, "0")
     until(lambda: "p1m3n3" not in (folder / "song.overrides.txt").read_text())
     press_keys(page, "Enter")

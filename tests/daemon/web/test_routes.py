@@ -158,6 +158,6 @@ def test_the_range_of_lead_comes_from_the_table_of_options(served, song, monkeyp
 def test_a_requests_lead_overrides_the_default_even_if_it_is_zero(served, song, monkeypatch, given, used):
     leads = []
     monkeypatch.setattr(LiveConfig, "accompanist_options", partialmethod(LiveConfig.accompanist_options, lead=0.25))
-    monkeypatch.setattr(LivePorts, "accompany", lambda _, options, flags: leads.append(options.lead))
+    monkeypatch.setattr(LivePorts, "accompany", lambda _, options, *rest, **named: leads.append(options.lead))
     served.put("/accompanist", score=song.rpartition("/")[2], solo=1, lead=given)
     assert leads == [used]
