@@ -168,7 +168,7 @@ def _band_plan(sounds: Mapping[int, str], plan: _Plan) -> dict[_Seats, list[int]
     taken = defaultdict(list)
     for part, sound in sounds.items():
         taken[_CENTRE if melodic == [part] else _seats_of(sound, plan)].append(part)
-    if not any(is_kind(sound, "keyboard") for sound in sounds.values()) and len(taken[_BAND["pluck",]]) > 1:
+    if not any(is_kind(sound, "keyboard") for sound in sounds.values()) and len(taken.get(_BAND["pluck",], ())) > 1:
         taken[_Seats(-ARC_WIDTH, ARC_WIDTH)] = taken.pop(_BAND["pluck",])  # guitars alone take both sides
     return taken
 

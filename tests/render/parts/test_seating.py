@@ -1,5 +1,6 @@
 """Where the players sit, and in which room."""
 
+import random
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,8 @@ from bridge.render.parts.seating import seated, soloist_parts
 from bridge.render.parts.sources import room_for
 from bridge.render.pipeline import prepare
 from bridge.render.settings.options import Options
+from bridge.score.instruments.general_midi import KIT, family_of, program_of, standard_sounds
+from bridge.score.model import Family, Instrument
 from synth.effects.reverb import DRY, HALL, ROOM
 from tests.support.notation import write_score
 
@@ -87,3 +90,16 @@ def test_leaving_parts_out_moves_nobody(played):
 )
 def test_soloists_are_those_whom_the_others_accompany(played, players, soloists):
     assert soloist_parts(played(players).instruments, len(players)) == soloists
+
+
+def test_any_ensemble_gets_seats_on_the_stage():
+    chance, usual = random.Random(0), [KIT, "pluck.bass", "pluck.guitar", "voice.alto", "strings.viola", "brass.tuba"]
+    for _ in range(300):
+        kinds = chance.sample(usual, 3) + chance.sample(sorted(standard_sounds()), chance.randrange(4))
+        players = []
+        for part, sound in enumerate(chance.choices(kinds, k=chance.choice([1, 2, 3, 5, 25]))):
+            program = program_of(sound)
+            family = Family.DRUMS if program is None else family_of(program)
+            players.append(Instrument(part, "", program or 0, family, sound=sound, section=chance.random() < 0.5))
+        assert all(abs(each.pan) <= 0.7 and each.depth in (0, 1) for each in seated(players, len(players)))
+        assert soloist_parts(players, len(players)) <= set(range(len(players)))
