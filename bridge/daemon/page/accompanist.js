@@ -49,7 +49,10 @@ function fillForm() {
 
 function hint() {
   const { score, takes_used, tempo_ratio, devices, has_introduction, state: activity } = state.accompanist;
-  if (!isOn()) return whyUnusable() ?? "";
+  if (!isOn())
+    return (
+      whyUnusable() ?? (state.devices?.chosen.input === "microphone" ? "The microphone is off until you start." : "")
+    );
   const name = state.entries?.find(({ id }) => id === score)?.name ?? "the score in your editor";
   if (!hasOpenScore()) return `The accompanist is set up for ${name}.`;
   if (!devices) return "It is ready on its MIDI ports. Press Accompany me to use the devices above.";
@@ -81,6 +84,7 @@ function draw() {
   for (const id of ["solo", "from-bar", "lead", "keep"]) $(id).disabled = !score;
   $("accompany").disabled = !(score && state.devices);
   $("accompany").hidden = hasOpenScore() && accompanist.devices;
+  $("again").hidden = isOn() || pending > 0;
   $("from-bar").parentElement.hidden = hasChosenBars();
   for (const id of ["begin", "live-begin"]) {
     setText($(id), beginText());

@@ -75,7 +75,8 @@ def _attempt(score: Score, played: TakeNotes, alignment: Alignment) -> Attempt:
     for pitch, quarter in zip(played.pitch[stray].tolist(), alignment.quarter[stray].tolist(), strict=True):
         if slip := _stray_key(score, covered, missed, pitch, quarter):
             slips.append(slip)
-    slips += (Slip("missed", each) for each in missed)
+    if len(quarters):  # a note that the player never reached is not missed
+        slips += (Slip("missed", each) for each in missed if quarters[0] <= notes.quarter[each] <= quarters[-1])
     return Attempt(quarters, np.maximum.accumulate(times_s), len(due), slips)
 
 

@@ -45,7 +45,8 @@ def summary(
 
 def _overview(exercise: Exercise, attempts: list[Attempt], timed: list[TimedAttempt]) -> str:
     score = exercise.score
-    first, last = min(each.quarters[0] for each in attempts), max(each.quarters[-1] for each in attempts)
+    slipped = score.notes.quarter[[slip.row for each in attempts for slip in each.slips]]
+    first, *_, last = np.sort(np.concatenate([slipped, *(each.quarters[[0, -1]] for each in attempts)]))
     played = score.bars[int(score.bars_at(first)) : int(score.bars_at(last)) + 1]
     ends = [choose(played, key=lambda bar: bar.measure).number for choose in (min, max)]
     text = _bars([_span(*ends)]).capitalize()

@@ -2,13 +2,16 @@
 
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bridge.common.columns import Floats
+from bridge.common.errors import synth_errors
 from bridge.follow.accompanist.thru import on_channel_of, solo_program
+from bridge.live.accompany.part_sounds import assign_sounds
 from bridge.live.audio.speakers import live_synth
 from bridge.live.midi.playback import chase_events
 from bridge.live.practice.take_recorder import LiveTake, from_its_start
@@ -37,6 +40,7 @@ class TakeFiles:
     soundfont: str | None
     rate: int = 0
     gain: float = 1.0  # for the microphone
+    sounds: list[Any] = field(default_factory=list, compare=False)  # the arguments of `LiveSynth.assign`
 
     def solo(self) -> Take:
         return read_take(self.folder / "solo.mid", allow_empty=True)
@@ -68,6 +72,8 @@ class TakeFiles:
         events = sorted([*self.accompaniment().events, *self.solo().events], key=lambda event: event.time_s)
         state, events = chase_events(events, from_s)
         synth, frames, done = live_synth(self.soundfont, RATE), round((self.duration_s + RING_OUT_S - from_s) * RATE), 0
+        with synth_errors():
+            synth.assign(*self.sounds)
         for time_s, data in [*(Event(from_s, data) for data in state), *events, Event(np.inf, b"")]:
             until = round(min((time_s - from_s) * RATE, frames))
             while done < until:
@@ -87,11 +93,13 @@ class TakeFiles:
 
 
 def write_take(take: LiveTake, folder: Path) -> TakeFiles:
-    """Write a take into a new folder. On failure, raise OSError and leave nothing behind."""
+    """Write a take into a new folder. On failure, raise OSError or EspressivoError and leave nothing behind."""
     plan = take.prepared.plan
     program = solo_program(plan)
     played = (Event(time_s, on_channel_of(program, data)) for time_s, data in take.solo if data[0] & 0xF0 != PROGRAM)
     solo = [] if take.rate else [Event(take.start_s, program), *played]
+    sounds: list[Any] = []
+    assign_sounds(lambda *arguments: sounds.extend(arguments), take.prepared)
     peak, frames = 1, round((take.duration_s + RING_OUT_S) * take.rate)
     try:
         folder.mkdir(parents=True)
@@ -106,4 +114,4 @@ def write_take(take: LiveTake, folder: Path) -> TakeFiles:
         shutil.rmtree(folder, ignore_errors=True)
         raise
     gain = min(VOICE_PEAK * FULL_SCALE / peak, MOST_VOICE_GAIN)
-    return TakeFiles(folder, plan.solo.name, take.duration_s, take.prepared.options.soundfont, take.rate, gain)
+    return TakeFiles(folder, plan.solo.name, take.duration_s, take.prepared.options.soundfont, take.rate, gain, sounds)
