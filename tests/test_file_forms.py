@@ -5,7 +5,7 @@ import pytest
 from bridge.common.errors import EspressivoError
 from bridge.common.files import decode
 from bridge.interpret.overrides.files import read_phrase_file
-from bridge.interpret.overrides.syntax import HEADER, parse_entries
+from bridge.interpret.overrides.syntax import HEADER, parse_overrides
 from bridge.morph.space.ratings import factor_points, read_ratings
 from bridge.render.pipeline import render
 from bridge.render.settings.options import Options
@@ -32,7 +32,7 @@ def test_a_decimal_comma_in_a_score_is_read(tmp_path):
 
 
 def test_a_decimal_comma_in_a_beat_is_read(tmp_path):
-    [entry] = parse_entries(f"{HEADER}\nbar 5, beat 2,5: stress", tmp_path)
+    [entry] = parse_overrides(f"{HEADER}\nbar 5, beat 2,5: stress", tmp_path).entries
     assert (entry.note.bar, entry.note.beat) == ("5", 2.5)
 
 

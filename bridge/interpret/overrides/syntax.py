@@ -120,10 +120,6 @@ def parse_overrides(text: str, path: Path) -> OverridesFile:
     return OverridesFile(entries, music, music_lines, header_line)
 
 
-def parse_entries(text: str, path: Path) -> list[Entry]:
-    return parse_overrides(text, path).entries
-
-
 def with_present_version(header: str) -> str:
     """Return a file's version line with the present version, and any comment that it has."""
     return _HEADER.sub(HEADER, header, 1)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from bridge.common.errors import EspressivoError
 from bridge.interpret.overrides.files import load_overrides, overrides_path, read_overrides, set_override, side_files
-from bridge.interpret.overrides.syntax import HEADER, parse_entries
+from bridge.interpret.overrides.syntax import HEADER, parse_overrides
 from bridge.score.model import Overrides
 from tests.support.paths import FORMATS
 
@@ -92,8 +92,8 @@ def test_a_note_that_was_edited_away_is_only_a_warning(score, address):
 @given(st.lists(st.sampled_from(["bar", "beat", "part", "note", " ", "1", "/", ".", "0", ":", ",", "#", "breath"])))
 def test_a_line_is_refused_or_survives_being_written_back(words):
     with suppress(EspressivoError):
-        entries = parse_entries(f"{HEADER}\nbar 1 {''.join(words)}: phrase", Path("x"))
-        assert parse_entries("\n".join([HEADER, *map(str, entries)]), Path("x")) == entries
+        entries = parse_overrides(f"{HEADER}\nbar 1 {''.join(words)}: phrase", Path("x")).entries
+        assert parse_overrides("\n".join([HEADER, *map(str, entries)]), Path("x")).entries == entries
 
 
 def test_overrides_can_be_set_and_cleared(score):
