@@ -5,16 +5,17 @@ python -m benchmarks.accuracy.morph [takes|stream|recordings|latency]... [--corp
 
 import argparse
 import os
-import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.accuracy.morph_audio import report_recordings, report_stereo
-from benchmarks.measuring import COMMAND
+from benchmarks.measuring import running
 from bridge.common.columns import Floats
+from bridge.midi.active_notes import is_note_on
 from bridge.midi.simulation import simulate
 from bridge.morph.realtime.morpher import Morpher
 from bridge.morph.realtime.steering import Steering
@@ -29,7 +30,7 @@ from bridge.score.read import read_score
 from bridge.takes.take import Take, read_take, take_of_events
 
 SPACE = DEFAULT_SPACE
-ROUNDS, NOTES_PER_ROUND, NOTE_GAP_S = 10, 200, 0.0113  # the gap is no multiple of JACK's period
+LATENCY_NOTES, NOTE_GAP_S = 4000, 0.0113  # the gap is no multiple of JACK's period
 
 
 def first_takes(folder: Path, most: int) -> Iterator[tuple[Take, Score]]:
@@ -98,45 +99,26 @@ def _stream_ratios(take: Take, score: Score | None, name: str, look_ahead_s: flo
 
 
 def report_latency(corpus: Path) -> None:
-    """Time round trips through the command and through a bare echo, in alternating rounds on one JACK server."""
+    """Time the same notes through the command and through a bare echo."""
+    from benchmarks.speed.beside_echo import beside_echo, comparison
     from tests.support.jack_server import JackServer
-    from tests.support.midi_player import Player
 
-    with JackServer() as server:
-        os.environ.update(server.environment)
-        command = [COMMAND, "morph", "--intention", "soft", "--no-osc"]
-        with subprocess.Popen([*command, "--midi-system", "jack"], stderr=subprocess.DEVNULL) as morpher:
-            try:
-                server.wait_for("Espressivo Morph Out")
-                with (
-                    Player("+echo-back", "+echo-ear", echo=True),
-                    Player("echo-ear", "echo-back") as bare,
-                    Player("Espressivo Morph In", "Espressivo Morph Out") as ours,
-                ):
-                    for player in (bare, ours) * ROUNDS:
-                        player.play(_scale())
-                    players = {"the bare echo": bare, "the morpher": ours}
-                    trips_ms = [1000 * _round_trips_s(name, each.sent, each.heard) for name, each in players.items()]
-            finally:
-                morpher.terminate()
-    for share in (50, 99):
-        theirs, own = (np.percentile(each, share) for each in trips_ms)
-        print(f"latency, percentile {share}: echo {theirs:.2f} ms, morpher {own:.2f} ms, added {own - theirs:.2f} ms")
-
-
-def _scale() -> list[tuple[float, bytes]]:
     events = []
-    for index in range(NOTES_PER_ROUND):
+    for index in range(LATENCY_NOTES):
         key, time_s = 36 + 7 * index % 60, index * NOTE_GAP_S
         events += [(time_s, bytes((0x90, key, 40 + index % 60))), (time_s + NOTE_GAP_S / 2, bytes((0x80, key, 0)))]
-    return [*events, (NOTES_PER_ROUND * NOTE_GAP_S + 0.1, bytes((0xB0, 1, 0)))]
-
-
-def _round_trips_s(name: str, sent: list[tuple[float, bytes]], heard: list[tuple[float, bytes]]) -> Floats:
-    there, back = ([time_s for time_s, data in each if data[0] == 0x90] for each in (sent, heard))
-    if len(back) != len(there):
-        raise SystemExit(f"{len(back)} of {len(there)} notes came back through {name}")
-    return np.subtract(back, there)
+    with tempfile.TemporaryDirectory() as scratch, JackServer() as server:
+        os.environ.update(server.environment, ESPRESSIVO_MIDI="jack")
+        with (
+            running(Path(scratch), "listening", "morph", "--intention", "soft", "--no-osc"),
+            beside_echo("Espressivo Morph") as routes,
+        ):
+            routes.keyboard.play(events)
+            time.sleep(0.5)
+    for name, listener in (("the bare echo", routes.after_echo), ("the morpher", routes.after_ours)):
+        if (count := sum(is_note_on(data) for _, data in listener.heard)) != LATENCY_NOTES:
+            raise SystemExit(f"{count} of {LATENCY_NOTES} notes came through {name}; see benchmarks/speed/losses.py")
+    print(f"latency: {comparison(*routes.delays_ms())}")
 
 
 def main() -> None:

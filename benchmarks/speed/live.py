@@ -1,6 +1,6 @@
 """The costs of live playing: CPU time for each note, delay over JACK, and memory over a long practice.
 
-python -m benchmarks.speed.live [--corpus FOLDER] [--notes N] [--minutes M] [cost] [delay] [memory]
+python -m benchmarks.speed.live [--corpus FOLDER] [--notes N] [--minutes M] [cost] [delay] [rendering] [memory]
 """
 
 import argparse
@@ -15,11 +15,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 from benchmarks.measuring import BALLADE, running
-from bridge.common.columns import Floats
+from benchmarks.speed.beside_echo import beside_echo, comparison
 from bridge.follow.accompanist.accompanist import Accompanist
 from bridge.follow.accompanist.plan import make_plan
 from bridge.follow.accompanist.with_midi import MidiAccompanist
@@ -98,15 +97,6 @@ def daemon(folder: Path, *flags: str) -> Iterator[subprocess.Popen[bytes]]:
         yield process
 
 
-def delays_ms(player: Player, octaves_down: int) -> Floats:
-    """Return the time from each key to the first answer after it. One that never comes counts as a second."""
-    answers = [(time_s, data[1] + 12 * octaves_down) for time_s, data in player.heard if is_note_on(data)]
-    strikes = [(time_s, data[1]) for time_s, data in player.sent if is_note_on(data)]
-    return 1000 * np.array(
-        [next((at - then for at, key in answers if at > then and key == own), 1.0) for then, own in strikes]
-    )
-
-
 def delay(corpus: Path, folder: Path, count: int, rendering: bool) -> None:
     events = events_of(write_duet(folder / "duet.musicxml", count))
     done = threading.Event()
@@ -118,25 +108,15 @@ def delay(corpus: Path, folder: Path, count: int, rendering: bool) -> None:
                 if done.wait(0.05):
                     return
 
-    with (
-        daemon(folder, *([] if rendering else ["--no-audio"])),
-        Player("+echo out", "+echo in", echo=True),
-        Player("echo in", "echo out") as bare,
-        Player(*OURS) as player,
-    ):
+    with daemon(folder, *([] if rendering else ["--no-audio"])), beside_echo("Espressivo") as routes:
         time.sleep(3)
         saver = threading.Thread(target=keep_saving if rendering else None)
         saver.start()
-        bare.play([(time_s + STEP_S / 4, data) for time_s, data in events], wait=False)
-        player.play(events)
+        routes.keyboard.play(events)
         time.sleep(0.5)
         done.set()
         saver.join()
-    ours, echo = (np.percentile(delays_ms(*each), (50, 99)) for each in ((player, 3), (bare, 0)))
-    print(
-        f"over JACK, {'while a large score renders' if rendering else 'idle'}: median {ours[0]:.1f} ms (bare echo"
-        f" {echo[0]:.1f}), 99th percentile {ours[1]:.1f} ms (bare echo {echo[1]:.1f}): {ours[1] - echo[1]:+.1f} ms"
-    )
+    print(f"over JACK, {'while a large score renders' if rendering else 'idle'}: {comparison(*routes.delays_ms(-36))}")
 
 
 def memory(folder: Path, minutes: int) -> None:
@@ -155,20 +135,21 @@ def memory(folder: Path, minutes: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["cost", "delay"], help="cost, delay or memory")
+    parser.add_argument("parts", nargs="*", default=["cost", "delay", "rendering"], help="those, or memory")
     parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
-    parser.add_argument("--notes", type=int, default=600)
+    parser.add_argument("--notes", type=int, default=1000)
     parser.add_argument("--minutes", type=int, default=30)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if "cost" in options.parts:
             cost(options.corpus, Path(scratch))
-        if not {"delay", "memory"} & set(options.parts):
+        if not {"delay", "rendering", "memory"} & set(options.parts):
             return
         with JackServer() as server:
             os.environ.update(server.environment, ESPRESSIVO_MIDI="jack")
-            for rendering in (False, True) if "delay" in options.parts else ():
-                delay(options.corpus, Path(tempfile.mkdtemp(dir=scratch)), options.notes, rendering)
+            for part in ("delay", "rendering"):
+                if part in options.parts:
+                    delay(options.corpus, Path(tempfile.mkdtemp(dir=scratch)), options.notes, part == "rendering")
             if "memory" in options.parts:
                 memory(Path(tempfile.mkdtemp(dir=scratch)), options.minutes)
 

@@ -1,13 +1,13 @@
 """The ports on which a DAW's clock is received and a performance is played in time with it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from bridge.common.errors import EspressivoError
 from bridge.follow.daw.follower import DawFollower
 from bridge.follow.daw.timeline import DawTimeline
 from bridge.live.loop import Loop
-from bridge.live.midi.ports import Ports, Say, say_on_stderr
+from bridge.live.midi.ports import InputState, Ports, Say, say_on_stderr
 from bridge.midi.codes import CONTINUE, PORT_SELECT, START, STOP, SYSEX, TICK
 
 PLAY_PORTS = "Espressivo Play"
@@ -66,8 +66,11 @@ class DawPorts:
             ports.reconnect()
         return False  # no keys come in, so none are left down by a lost source
 
-    def has_no_input(self) -> bool:
-        return self.first.has_no_input()
+    def notify(self, on_change: Callable[[], None]) -> None:
+        self.first.notify(on_change)
+
+    def input_state(self) -> InputState:
+        return self.first.input_state()
 
     def close(self) -> None:
         for ports in self._all:

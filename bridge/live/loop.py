@@ -3,20 +3,24 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import Protocol
 
 from bridge.common.errors import EspressivoError
 from bridge.live.midi.input_filters import EchoGuard, RateLimit, is_channel_message
-from bridge.live.midi.ports import Say, say_on_stderr
+from bridge.live.midi.ports import InputState, Say, say_on_stderr
 from bridge.live.stop_signals import stop_requests
 from bridge.midi.active_notes import ActiveNotes, is_note_on
 from bridge.midi.events import Event, LiveProcessor
 
 POLL_S = 0.0005  # the poll interval during playing: half the time that a MIDI cable takes for one note
-IDLE_POLL_S = 0.02  # before the first note and after a silence, so that an idle daemon uses almost no CPU
-NO_INPUT_POLL_S = 0.1  # when idle with no input connected; nobody connects a keyboard and plays it sooner
+IDLE_AFTER_S = 30.0  # the loop is idle after this long without input or output, and then polls as follows
+READY_POLL_S = 0.002  # while a first note is likely: less than a period of 128 frames
+READY_FOR_S = 3600.0  # it is likely for this long after a note or a new connection
+IDLE_POLL_S = 0.02  # after that, so that a keyboard that is always plugged in costs little power
+NO_INPUT_POLL_S = 0.1  # with no input connected; nobody connects a keyboard and plays it sooner
 NO_PROCESSOR_POLL_S = 0.25  # when there is no processor to run
-IDLE_AFTER_S = 30.0  # the loop is idle after this long without input or output
+NOTIFIED_POLL_S = 5.0  # with no input, where a connection wakes the loop; this is only a safeguard
 
 
 class Output(Protocol):
@@ -32,7 +36,9 @@ class Duplex(Output, Protocol):
 
     def reconnect(self) -> bool: ...
 
-    def has_no_input(self) -> bool: ...
+    def notify(self, on_change: Callable[[], None]) -> None: ...
+
+    def input_state(self) -> InputState: ...
 
 
 class Recorder:
@@ -66,10 +72,14 @@ class Loop:
         self._outputs = [*([ports] if ports else []), *extra_outputs]
         self._echo_guard, self._rate_limit, self._sounding = EchoGuard(say, thru), RateLimit(say), ActiveNotes()
         self._lock = threading.RLock()
-        self._origin, self._active_s = time.perf_counter(), -IDLE_AFTER_S
+        self._origin, self._active_s = time.perf_counter(), -READY_FOR_S
         self._stopping, self._idle_poll_s = False, idle_poll_s
         self.last_key: Event | None = None  # the latest note-on that was received
         self._thread: threading.Thread | None = None
+        self._woken = threading.Event()  # ends an idle wait
+        self._input_state, self._input_state_s, self._connected_s = InputState.UNKNOWN, -inf, -inf
+        if ports:
+            ports.notify(self._woken.set)
 
     def now_s(self) -> float:
         """Return the time on the processor's clock: seconds since the loop was created."""
@@ -82,10 +92,11 @@ class Loop:
 
     def run(self, until: Callable[[], bool] = lambda: False) -> None:
         """Run until `stop` is called, a stop signal arrives or `until()` is true. Any exit releases every note."""
+        longest_s = inf if threading.current_thread() is self._thread else NO_INPUT_POLL_S  # a signal ends no wait
         with stop_requests() as signalled:
             try:
                 while not (self._stopping or signalled() or until()):
-                    time.sleep(self.step())
+                    self._wait(min(self.step(), longest_s))
             finally:
                 self.panic()
 
@@ -105,13 +116,16 @@ class Loop:
 
     def stop(self) -> None:
         self._stopping = True
+        self._woken.set()
         if self._thread and self._thread is not threading.current_thread():
             self._thread.join()
 
     def act(self, action: Callable[[float], Sequence[Event] | None]) -> None:
         """Call `action(now_s)` with exclusive access to the processor, and send the events that it returns."""
         with self._lock:
-            self._send(action(self.now_s()) or ())
+            self._send(events := action(self.now_s()) or ())
+            if events or (self._processor and self._processor.due_s() is not None):
+                self._woken.set()
 
     def runs(self, processor: LiveProcessor) -> bool:
         return self._processor is processor
@@ -121,6 +135,7 @@ class Loop:
         with self._lock:
             self.panic()
             self._processor = processor
+        self._woken.set()
 
     def panic(self) -> None:
         """Release every note and pedal, including any that the processor fails to release."""
@@ -137,14 +152,34 @@ class Loop:
             if self._ports:
                 self._read_input(self._ports)
             if not self._processor:
-                return NO_PROCESSOR_POLL_S
+                return max(self._choose_idle_poll_s(self.now_s()), NO_PROCESSOR_POLL_S)
             due_s = self._send_due(self._processor, self.now_s())
             now_s = self.now_s()
             poll_s = POLL_S
             if now_s >= self._active_s + IDLE_AFTER_S:
-                poll_s = NO_INPUT_POLL_S if self._ports and self._ports.has_no_input() else IDLE_POLL_S
-                poll_s = self._idle_poll_s or poll_s
+                poll_s = self._idle_poll_s or self._choose_idle_poll_s(now_s)
             return poll_s if due_s is None else min(max(due_s - now_s, 0.0), poll_s)
+
+    def _wait(self, seconds: float) -> None:
+        if seconds <= IDLE_POLL_S:
+            time.sleep(seconds)  # on Windows, only this is exact to the millisecond
+        elif self._woken.wait(seconds):
+            self._woken.clear()
+
+    def _choose_idle_poll_s(self, now_s: float) -> float:
+        if not self._ports:
+            return IDLE_POLL_S
+        # Asking costs more than a poll, so a connection is trusted for a while.
+        was_connected = self._input_state is InputState.CONNECTED
+        if not was_connected or now_s >= self._input_state_s + NO_INPUT_POLL_S:
+            self._input_state, self._input_state_s = self._ports.input_state(), now_s
+            if self._input_state is InputState.CONNECTED and not was_connected:
+                self._connected_s = now_s
+        if self._input_state is InputState.UNCONNECTED_UNTIL_NOTICE:
+            return NOTIFIED_POLL_S
+        if self._input_state is InputState.UNCONNECTED:
+            return NO_INPUT_POLL_S
+        return READY_POLL_S if now_s < max(self._active_s, self._connected_s) + READY_FOR_S else IDLE_POLL_S
 
     def _read_input(self, ports: Duplex) -> None:
         for data in ports.receive():

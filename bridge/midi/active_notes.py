@@ -15,6 +15,10 @@ def is_pedal(data: bytes) -> bool:
     return len(data) == 3 and data[0] & 0xF0 == CONTROL and data[1] in PEDALS
 
 
+def is_release(data: bytes) -> bool:
+    return is_note_off(data) or (is_pedal(data) and data[2] == 0)
+
+
 class ActiveNotes:
     """The keys and pedals that are down."""
 
@@ -26,15 +30,15 @@ class ActiveNotes:
 
     def track(self, data: bytes) -> None:
         """Update the state with one MIDI message."""
-        if ending := _ending(data):
-            if is_note_off(data) or data[2] == 0:
+        if ending := ending_of(data):
+            if is_release(data):
                 self._endings.pop(ending, None)
             else:
                 self._endings[ending] = None
 
     def is_ended_by(self, data: bytes) -> bool:
         """Return whether this message releases a key or pedal that is down."""
-        return _ending(data) in self._endings and (is_note_off(data) or data[2] == 0)
+        return ending_of(data) in self._endings and is_release(data)
 
     @property
     def endings(self) -> list[bytes]:
@@ -47,7 +51,8 @@ class ActiveNotes:
         return endings
 
 
-def _ending(data: bytes) -> bytes | None:
+def ending_of(data: bytes) -> bytes | None:
+    """Return the release of the key or pedal that a message moves, or None if it moves neither."""
     if is_note_on(data) or is_note_off(data):
         return bytes((NOTE_OFF | data[0] & 0x0F, data[1], RELEASE_VELOCITY))
     return bytes((data[0], data[1], 0)) if is_pedal(data) else None

@@ -1,12 +1,16 @@
 """Tests of the real-time loop and its input filters, on fake ports."""
 
+import threading
+
 import pytest
 
 from bridge.common.errors import EspressivoError
 from bridge.live.loop import Loop
 from bridge.live.midi.input_filters import MAX_BURST, PROBE, EchoGuard, RateLimit, is_channel_message
+from bridge.live.midi.ports import InputState
 from bridge.midi.events import Event
 from tests.follow.playing import left_sounding
+from tests.support.waiting import until
 
 ON, OFF, PEDAL = b"\x90\x3c\x50", b"\x80\x3c\x40", b"\xb0\x40\x7f"
 
@@ -16,6 +20,7 @@ class FakePorts:
 
     def __init__(self, looped=False):
         self.incoming, self.sent, self.looped, self.lost = [], [], looped, False
+        self.state = InputState.UNKNOWN
 
     def receive(self):
         incoming, self.incoming = self.incoming, []
@@ -26,8 +31,11 @@ class FakePorts:
         if self.looped:
             self.incoming.append(bytes((data[0] & 0xF0 | 3,)) + data[1:])
 
-    def has_no_input(self):
-        return False
+    def notify(self, on_change):
+        self.on_change = on_change
+
+    def input_state(self):
+        return self.state
 
     def reconnect(self):
         lost, self.lost = self.lost, False
@@ -137,3 +145,35 @@ def test_swapping_processors_or_losing_an_input_releases_notes():
     ports.incoming, ports.lost = [ON], True
     loop.step()
     assert ports.sent[-2:] == [ON, OFF]
+
+
+def test_an_idle_loop_polls_only_as_often_as_a_note_may_come(monkeypatch):
+    ports = FakePorts()
+    loop = Loop(PassThrough(), ports)
+
+    def wait_s(now_s, state):
+        monkeypatch.setattr(loop, "now_s", lambda: now_s)
+        ports.state = state
+        return loop.step()
+
+    assert wait_s(0, InputState.UNKNOWN) == 0.02
+    assert wait_s(1, InputState.UNCONNECTED) == 0.1
+    assert wait_s(2, InputState.UNCONNECTED_UNTIL_NOTICE) > 1
+    assert [wait_s(now_s, InputState.CONNECTED) for now_s in (3, 3000, 4000)] == [0.002, 0.002, 0.02]
+    ports.incoming = [ON]
+    assert [wait_s(now_s, InputState.UNKNOWN) for now_s in (5000, 5100, 9000)] == [0.0005, 0.002, 0.02]
+
+
+def test_a_connection_or_a_stop_wakes_an_unconnected_loop(monkeypatch):
+    monkeypatch.setattr("bridge.live.loop.NOTIFIED_POLL_S", 3600)
+    ports, asked = FakePorts(), threading.Event()
+    ports.input_state = lambda: asked.set() or InputState.UNCONNECTED_UNTIL_NOTICE
+    for processor, sent in ((None, []), (PassThrough(), [ON, OFF])):
+        asked.clear()
+        (loop := Loop(processor, ports)).start()
+        assert asked.wait(30)
+        ports.incoming = [ON]
+        ports.on_change()
+        until(lambda loop=loop: loop.last_key)
+        loop.stop()
+        assert ports.sent == sent

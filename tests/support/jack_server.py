@@ -20,15 +20,19 @@ NAME = f"espressivo-test-{os.getpid()}"
 
 
 class JackServer:
-    """A `jackd` process with the dummy driver. `period` is in frames."""
+    """A `jackd` process with the dummy driver. `period` is in frames.
 
-    def __init__(self, name: str = NAME, period: int = 128) -> None:
-        self.name, self.period = name, period
+    A `synchronous` server waits for late clients. JACK's default is not to, and to lose their messages.
+    """
+
+    def __init__(self, name: str = NAME, period: int = 128, synchronous: bool = True) -> None:
+        self.name, self.period, self.synchronous = name, period, synchronous
         self.process: subprocess.Popen[bytes] | None = None
         self.environment = {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
 
     def start(self) -> None:
-        arguments = ["jackd", "-n", self.name, "-r", "-S", "-d", "dummy", "-r", "48000", "-p", str(self.period)]
+        mode = ["-S"] if self.synchronous else []
+        arguments = ["jackd", "-n", self.name, "-r", *mode, "-d", "dummy", "-r", "48000", "-p", str(self.period)]
         quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         self.process = subprocess.Popen(arguments, env={**os.environ, **self.environment}, **quiet)
         self.wait_for("system:playback_1")

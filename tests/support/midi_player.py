@@ -40,6 +40,15 @@ class Player:
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def status(self) -> int | None:
+        """The exit status, or None while it runs."""
+        return self._process.poll()
+
     def play(self, events: Iterable[Timed], wait: bool = True) -> None:
         listed = [(time_s, data.hex()) for time_s, data in events]
         self._requested += len(listed)

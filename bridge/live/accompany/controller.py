@@ -65,6 +65,7 @@ class AccompanistController:
         self._loaded = self._seen = self._attempted = _stamps([])
         self._learned = _stamps([])  # the rehearsal folder when its takes were last read
         self._lock, self._closing = threading.RLock(), threading.Event()
+        self._needs_checks = threading.Event()  # clear while there is no score, so that the thread does not wake
         self._thread = threading.Thread(target=self._watch_files, name="score watcher", daemon=True)
         self._thread.start()
 
@@ -154,6 +155,8 @@ class AccompanistController:
     def close(self) -> None:
         """Unload the score and stop watching its files. Raises EspressivoError if a rehearsal could not be stored."""
         self._closing.set()
+        with self._lock:
+            self._needs_checks.set()
         self._thread.join()
         self.choose(None)
         if failed := [recorder for recorder in self._unsaved if not recorder.close()]:
@@ -168,6 +171,7 @@ class AccompanistController:
     def _install(self, prepared: PreparedAccompaniment | None) -> None:
         """Give the loop a new accompanist, or none, and close the previous rehearsal recorder."""
         earlier, self._recorder = self._recorder, None
+        self._needs_checks.set()
         if prepared is None:
             self._loop.swap(None)
             self._current = self._following = None
@@ -184,12 +188,14 @@ class AccompanistController:
             self._unsaved.append(earlier)
 
     def _watch_files(self) -> None:
-        while not self._closing.wait(CHECK_EVERY_S):
+        while self._needs_checks.wait() and not self._closing.wait(CHECK_EVERY_S):
             with self._lock:
                 self._unsaved = [recorder for recorder in self._unsaved if not recorder.close()]
                 try:
                     if current := self._current:
                         self._check_files(*current)
+                    elif not (self._unsaved or self._closing.is_set()):
+                        self._needs_checks.clear()
                 except Exception as error:
                     self._say(f"{error}; the accompanist keeps the version that it had loaded")
 

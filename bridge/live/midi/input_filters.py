@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
+from bridge.live.midi.losses import LossWarner
 from bridge.midi.active_notes import ActiveNotes, is_note_off, is_note_on
 from bridge.midi.codes import NOTE_OFF, NOTE_ON
 
@@ -13,7 +14,6 @@ SURE_ECHO_S = 0.04  # a player cannot repeat a key this soon at exactly the same
 LOST_ECHOES = 16  # after this many notes in a row without an echo, the feedback loop is taken to be gone
 PROBE = bytes((NOTE_OFF | 15, 0, 93))  # a test message that makes no sound and that any MIDI thru passes on
 LONGEST_PROBE_WAIT_S = 4.0  # unanswered probes slow down to this interval, so as not to clutter a recording
-WARN_EVERY_S = 60.0
 
 
 class EchoGuard:
@@ -89,8 +89,8 @@ class RateLimit:
     """Limits the input rate with a token bucket. Releases of admitted keys and pedals pass even over the limit."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
-        self._say = say
-        self._tokens, self._last_s, self._warned_s = float(MAX_BURST), 0.0, -WARN_EVERY_S
+        self._warner = LossWarner(say)
+        self._tokens, self._last_s = float(MAX_BURST), 0.0
         self.held = ActiveNotes()
 
     def admits(self, now_s: float, data: bytes) -> bool:
@@ -99,11 +99,9 @@ class RateLimit:
         if self._tokens >= 1:
             self._tokens -= 1
         elif not self.held.is_ended_by(data):
-            if now_s >= self._warned_s + WARN_EVERY_S:
-                self._warned_s = now_s
-                self._say(
-                    f"MIDI input is over the limit of {MAX_MESSAGES_PER_S:,} messages a second; the rest is dropped"
-                )
+            self._warner.warn(
+                now_s, f"MIDI input is over the limit of {MAX_MESSAGES_PER_S:,} messages a second; the rest is dropped"
+            )
             return False
         self.held.track(data)
         return True

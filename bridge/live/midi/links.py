@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 
-from bridge.live.midi.bindings import PortError
+from bridge.live.midi.bindings import QUEUE_MESSAGES, PortError
 from bridge.live.midi.systems.base import InputPort, OutputPort, Senders, System
 from bridge.midi.active_notes import ActiveNotes
 
@@ -76,19 +76,34 @@ class InputLink(Link):
         super().__init__(own_name, opposite_name, wanted)
         self._system_messages, self._held = system_messages, ActiveNotes()
         self._senders: Senders = frozenset()  # those that may have pressed what is held
+        self._backlog = 0  # the messages read since the queue was last empty
+        self._overflowed = False
 
     def receive(self) -> list[bytes]:
         messages: list[bytes] = []
         while self.port and len(messages) < MAX_READ and (data := self.port.receive()):
             messages.append(data)
             self._held.track(data)
+        self._backlog += len(messages)
+        if len(messages) < MAX_READ:
+            self._overflowed |= self._backlog >= QUEUE_MESSAGES - 1  # RtMidi leaves one place empty
+            self._backlog = 0
         if messages and self.port:
             self._senders = self._senders.union(self.port.senders() or ()) if self._held else frozenset()
         return messages
 
-    def is_unconnected(self) -> bool:
-        """Return True if it is certain that nothing sends to this input."""
-        return not self.port or self.port.senders() == frozenset()
+    def has_overflowed(self) -> bool:
+        """Return True, once, if as many messages were waiting as the queue holds. RtMidi drops any more."""
+        overflowed, self._overflowed = self._overflowed, False
+        return overflowed
+
+    def has_sender(self) -> bool | None:
+        """Return whether anything is connected to this input, or None if the system cannot tell."""
+        if not self.port:
+            return False
+        if (senders := self.port.senders()) is None:
+            return None if self.wanted is None else True
+        return bool(senders)
 
     def lost_sender(self) -> bool:
         """Return True, once, if a sender has left while keys or pedals are down. RtMidi does not say whose they are."""

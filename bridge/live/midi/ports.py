@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
 from threading import RLock
 from typing import Self, TypeVar
@@ -16,6 +17,7 @@ from typing import Self, TypeVar
 from bridge.common.errors import EspressivoError
 from bridge.live.midi.backends import open_system
 from bridge.live.midi.links import InputLink, Link, OutputLink
+from bridge.live.midi.losses import LossRepair, LossWarner
 from bridge.live.midi.systems.base import System
 from bridge.live.midi.systems.windows import loopback_advice
 from bridge.midi.active_notes import ActiveNotes
@@ -35,6 +37,15 @@ _OPEN: list["Ports"] = []
 def say_on_stderr(message: str) -> None:
     with suppress(OSError, ValueError):
         print(f"espressivo: {message}", file=sys.stderr, flush=True)
+
+
+class InputState(Enum):
+    """Whether anything can send to the inputs."""
+
+    CONNECTED = auto()
+    UNKNOWN = auto()
+    UNCONNECTED = auto()
+    UNCONNECTED_UNTIL_NOTICE = auto()  # the callback of `notify` will tell of a connection
 
 
 @dataclass(frozen=True)
@@ -100,6 +111,9 @@ class Ports:
         self._sounding = ActiveNotes()
         self._setup: dict[bytes, bytes] = {}
         self._next_check_s = 0.0
+        self._repair, self._warner = LossRepair(), LossWarner(say)
+        self._on_change: Callable[[], None] = lambda: None
+        self._has_changed = False  # since `reconnect` last did its work
         with _LOCK:
             opened = _open_system(system)
             self._system: System | None = opened
@@ -112,6 +126,7 @@ class Ports:
             self._links: list[Link] = [*self._inputs, *self._outputs]
             _OPEN.append(self)
             try:
+                self._is_watched = opened.watch(self._note_change)
                 self._open_links(opened, needs_output or bool(destinations), wait_for_ports)
             except BaseException:
                 self.close()
@@ -162,6 +177,7 @@ class Ports:
             if self._system:
                 for link in self.awaited:
                     self._reconnect_link(self._system, link)
+        self._note_change()
 
     def stop_listing(self) -> None:
         """Close the clients that listing ports has made, since JACK wakes each client in every cycle."""
@@ -169,39 +185,50 @@ class Ports:
             if self._system:
                 self._system.close_listers()
 
-    def has_no_input(self) -> bool:
-        """Return True if it is certain that no input is connected at the moment."""
+    def notify(self, on_change: Callable[[], None]) -> None:
+        """Call `on_change`, from any thread, when the connections are known to have changed."""
+        self._on_change = on_change
+
+    def input_state(self) -> InputState:
         with _LOCK:
-            return all(link.is_unconnected() for link in self._inputs)
+            senders = {link.has_sender() for link in self._inputs}
+            if senders - {False}:
+                return InputState.CONNECTED if True in senders else InputState.UNKNOWN
+            will_notice = self._is_watched and self.connected and not (self.awaited or self._has_changed)
+            return InputState.UNCONNECTED_UNTIL_NOTICE if will_notice else InputState.UNCONNECTED
 
     def receive(self) -> list[bytes]:
-        """Return the messages that have arrived, without waiting."""
+        """Return the messages that have arrived, without waiting. A release that seems to be lost is made up for."""
         with _LOCK:
-            return [data for link in self._inputs for data in link.receive()]
+            messages = [data for link in self._inputs for data in link.receive()]
+            messages = messages or self._repair.overdue(time.monotonic())
+            for data in messages:
+                self._repair.received(data)
+            return messages
 
     def send(self, data: bytes) -> None:
         with _LOCK:
             self._sounding.track(data)
             if data[0] & 0xF0 == PROGRAM or (data[0] & 0xF0 == CONTROL and data[1] in SETUP_CONTROLLERS):
                 self._setup[data[:-1]] = data
-            if self.connected:
-                for link in self._outputs:
-                    link.send(data)
+            self._repair.sent(data)
+            self._send_to_links([data])
 
     def reconnect(self) -> bool:
-        """Reconnect ports that have reappeared. Call this often; it does its work every `RECONNECT_EVERY_S`.
+        """Reconnect ports that are back, and repair losses. Call this often; it works every `RECONNECT_EVERY_S`.
 
         Returns True if an input or one of its senders was lost. The caller should then release the keys that are held.
         """
         if time.monotonic() < self._next_check_s:
             return False
-        self._next_check_s = time.monotonic() + RECONNECT_EVERY_S
+        self._next_check_s, self._has_changed = time.monotonic() + RECONNECT_EVERY_S, False
         with _LOCK:
             inputs_before = self.inputs
             self.close_if_server_stopped()
             if self._system is None and self in _OPEN:
                 with suppress(EspressivoError):
                     self._system = _open_system(self.system)
+                    self._is_watched = self._system.watch(self._note_change)
                     self._say(f"{self.system.upper()} is back, and the ports are open again")
             if self._system:
                 for link in self._links:
@@ -209,7 +236,10 @@ class Ports:
             lost_senders = [link.name for link in self._inputs if link.lost_sender()]
             for name in lost_senders:
                 self._say(f'a source was disconnected from "{name}"; the keys and pedals that were down are released')
-            return bool(lost_senders) or not set(inputs_before) <= set(self.inputs)
+            if lost_input := bool(lost_senders) or not set(inputs_before) <= set(self.inputs):
+                self._repair.forget_input()
+            self._repair_losses()
+            return lost_input
 
     def close_if_server_stopped(self) -> None:
         """Close all links if the MIDI server has stopped."""
@@ -226,6 +256,8 @@ class Ports:
                 self.send(data)
             if self.outputs:
                 time.sleep(DRAIN_S)
+                if self._repair_losses():
+                    time.sleep(DRAIN_S)
             self._close_links()
             _OPEN.remove(self)
 
@@ -234,6 +266,28 @@ class Ports:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _note_change(self) -> None:
+        self._has_changed = True
+        self._on_change()
+
+    def _send_to_links(self, messages: Sequence[bytes]) -> None:
+        for link in self._outputs if self.connected else ():
+            for data in messages:
+                link.send(data)
+
+    def _repair_losses(self) -> bool:
+        """Warn if messages may have been lost since the last call, and return whether releases were sent again."""
+        now_s, cause = time.monotonic(), ""
+        if self._system and self._system.may_have_lost():
+            cause = f"{self.system.upper()} had a dropout (xrun)"
+        if [link for link in self._inputs if link.has_overflowed()]:
+            cause = "more arrived than could be read"
+        if cause and self._repair.in_use:
+            self._warner.warn(now_s, f'MIDI messages may have been lost on the "{self.name}" ports: {cause}')
+        again = self._repair.check(now_s, lost=bool(cause))
+        self._send_to_links(again)
+        return bool(again)
 
     def _open_links(self, system: System, needs_output: bool, wait_for_ports: bool) -> None:
         failed = [link for link in self._links if not link.open(system) and (link.receives or needs_output)]

@@ -17,6 +17,7 @@ from bridge.daemon.live_ports import LivePorts
 from bridge.live import loop
 from bridge.live.audio import speakers
 from bridge.live.midi import ports
+from bridge.live.midi.bindings import QUEUE_MESSAGES
 from bridge.live.midi.systems import coremidi
 from tests.follow.playing import parts, tune
 from tests.live.midi.rtmidi_stand_in import StandInComputer
@@ -162,3 +163,15 @@ def test_on_macos_devices_are_noticed_from_any_thread(computer):
         assert live_thread.submit(opened.reconnect).result()
     mac.plug("Organ")
     until(lambda: not mac.notifications, timeout_s=10)  # they are handled even while no port is open
+
+
+def test_a_full_input_queue_is_reported_and_the_latest_releases_are_repeated(computer):
+    windows, said = computer("WINDOWS_MM", "Piano", "Organ"), []
+    with ports.Ports(sources=["piano"], destinations=["organ"], say=said.append) as opened:
+        opened.send(OFF)
+        for count, warnings in ((QUEUE_MESSAGES - 2, 0), (QUEUE_MESSAGES - 1, 1)):
+            windows.played["Piano"].extend([ON] * count)
+            while opened.receive():
+                opened.reconnect()
+            assert len(said) == warnings
+        assert "may have been lost" in said[0] and windows.heard["Organ"][:2] == [OFF, OFF]

@@ -66,6 +66,14 @@ class System:
         """Open an output that is connected to `destination`, or else a virtual one that is called `name`."""
         return self._open(name, destination, False)
 
+    def watch(self, on_change: Callable[[], None]) -> bool:
+        """Start to watch for losses, and call `on_change` when connections change. Return False if it cannot."""
+        return False
+
+    def may_have_lost(self) -> bool:
+        """Return whether the system may have lost messages since the last call."""
+        return False
+
     def close(self) -> None:
         self.close_listers()
 

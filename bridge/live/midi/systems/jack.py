@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from itertools import takewhile
@@ -11,6 +12,7 @@ from typing import Any
 
 from bridge.live.midi.bindings import Binding, PortError
 from bridge.live.midi.systems.base import CLIENT_NAME, InputPort, Senders, System, added_port, client_name
+from bridge.live.midi.systems.jack_watch import JackWatch
 from bridge.live.stop_signals import stop_signals_blocked
 
 # python-rtmidi's own libjack speaks only to jackd, even under pw-jack.
@@ -34,6 +36,7 @@ class Jack(System):
 
     def __init__(self, binding: Binding) -> None:
         self._jack, self._watcher = _libjack(binding.jack_library), ctypes.c_void_p()
+        self._watch: JackWatch | None = None
         super().__init__(binding)
 
     def _connect(self) -> None:
@@ -54,18 +57,31 @@ class Jack(System):
             return port._replace(senders=partial(self._senders, handle))
         return port
 
+    def watch(self, on_change: Callable[[], None]) -> bool:
+        if sys.platform == "linux" and self._watcher:
+            self._watch = JackWatch(self._jack, self._watcher, on_change)
+        return self._watch is not None
+
+    def may_have_lost(self) -> bool:
+        return bool(self.alive and self._watch and self._watch.may_have_lost())
+
     def close(self) -> None:
         super().close()
         if self._watcher:
             with stop_signals_blocked():
                 self._jack.jack_client_close(self._watcher)
             self._watcher.value = None
+        if watch := self._watch:
+            self._watch = None
+            watch.close()
 
     def _label(self, name: str, receives: bool) -> str:
         return "in" if receives else "out"  # JACK shows "client:port"
 
     def _mark_stopped(self, _: object) -> None:
         self.alive = False
+        if watch := self._watch:
+            watch.on_change()
 
     def _all_ports(self) -> list[str]:
         if not (self._watcher and self.alive):
