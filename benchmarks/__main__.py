@@ -14,7 +14,7 @@ PARTS = (
     ("speed.sound",),
     ("speed.fonts",),
     ("speed.plugin",),
-    ("speed.live", "cost", "delay"),
+    ("speed.live", "cost", "delay", "rendering"),
     ("speed.daw",),
     ("accuracy.morph", "latency"),
     ("accuracy.listen", "speed"),

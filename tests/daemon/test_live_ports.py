@@ -6,6 +6,7 @@ from bridge.daemon.config import DaemonConfig, read_config, write_config
 from bridge.daemon.live_config import LiveConfig
 from bridge.daemon.service import instance
 from bridge.daemon.web.access import read_address
+from bridge.live.midi.input_filters import MAX_BURST
 from bridge.score.read import read_score
 from tests.daemon.client import Client
 from tests.daemon.page.browser import drag_on_pad, press_keys
@@ -92,6 +93,8 @@ def test_the_pad_and_the_morpher_stay_in_sync_and_exiting_releases_every_note(ja
         page.click("#draw")
         drag_on_pad(page, (-0.5, -0.3), (0.5, -0.3))
         until(lambda: client.get("/morpher")["following"])
+        player.play([(0, b"\xb0\x01\x10")] * 7 * MAX_BURST)
+        expect(page.locator("#toast")).to_contain_text("the rest is dropped")
         assert left_sounding(data for _, data in player.heard)
         daemon.terminate()
         assert daemon.wait(60) == 0

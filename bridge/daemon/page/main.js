@@ -15,13 +15,17 @@ import "./saved-trajectories.js";
 import "./accompanist.js";
 import "./shortcuts.js";
 import { get } from "./api.js";
+import { asSentence } from "./devices.js";
+import { showMessage } from "./messages.js";
 import { followMorpher } from "./morpher.js";
 import { reload } from "./open-score.js";
 import { keepIfEqual, set, state } from "./store.js";
 
 const SLOW_POLL_MS = 700;
 const FAST_POLL_MS = 120; // while the cursor follows the accompanist or the daemon's speakers
-let lastRemoteQuarter;
+const LOSS_POLL_MS = 2000;
+const RECENT_LOSS_S = 600; // the user may have been playing in another window since
+let lastRemoteQuarter, shownLoss;
 
 async function pollScores() {
   const reconnected = state.connection !== "up";
@@ -49,6 +53,13 @@ async function pollLive() {
   return playback.playing || accompanist.state === "playing" ? FAST_POLL_MS : SLOW_POLL_MS;
 }
 
+async function pollLoss() {
+  const { message, number, age_s } = await get("/midi-loss");
+  if (message && number !== shownLoss && age_s < RECENT_LOSS_S) showMessage(asSentence(message), true);
+  shownLoss = number;
+  return LOSS_POLL_MS;
+}
+
 async function keepPolling(poll) {
   const inBackground = document.hidden && state.playing === "stopped";
   // Errors are ignored here, because the banner shows a lost connection.
@@ -58,3 +69,4 @@ async function keepPolling(poll) {
 
 keepPolling(pollScores);
 keepPolling(pollLive);
+keepPolling(pollLoss);

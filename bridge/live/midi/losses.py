@@ -18,7 +18,8 @@ WARN_EVERY_S = 60.0
 
 class Loss(NamedTuple):
     message: str
-    time_s: float  # by `time.time`
+    number: int  # counts the warnings of this process
+    time_s: float  # by `time.monotonic`
 
 
 class LossWarner:
@@ -31,7 +32,8 @@ class LossWarner:
 
     def warn(self, now_s: float, message: str) -> None:
         if now_s >= self._warned_s + WARN_EVERY_S:
-            self._warned_s, LossWarner.latest = now_s, Loss(message, time.time())
+            number = self.latest.number + 1 if self.latest else 1
+            self._warned_s, LossWarner.latest = now_s, Loss(message, number, time.monotonic())
             self._say(message)
 
 

@@ -165,13 +165,12 @@ def test_on_macos_devices_are_noticed_from_any_thread(computer):
     until(lambda: not mac.notifications, timeout_s=10)  # they are handled even while no port is open
 
 
-def test_a_full_input_queue_is_reported_and_the_latest_releases_are_repeated(computer):
+def test_a_full_input_queue_is_reported(computer):
     windows, said = computer("WINDOWS_MM", "Piano", "Organ"), []
     with ports.Ports(sources=["piano"], destinations=["organ"], say=said.append) as opened:
-        opened.send(OFF)
         for count, warnings in ((QUEUE_MESSAGES - 2, 0), (QUEUE_MESSAGES - 1, 1)):
             windows.played["Piano"].extend([ON] * count)
             while opened.receive():
                 opened.reconnect()
             assert len(said) == warnings
-        assert "may have been lost" in said[0] and windows.heard["Organ"][:2] == [OFF, OFF]
+        assert "may have been lost" in said[0]

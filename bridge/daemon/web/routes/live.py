@@ -1,5 +1,6 @@
 """The routes of the live ports: the accompanist, the morpher, and the panic button."""
 
+import time
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from bridge.daemon.web.score_ids import id_of
 from bridge.daemon.web.services import services
 from bridge.daemon.web.values import body
 from bridge.live.accompany.controller import AccompanistController
+from bridge.live.midi.losses import LossWarner
 from bridge.morph.intention import point_of
 from bridge.morph.realtime.morpher import MAX_LOOK_AHEAD_S
 from bridge.morph.realtime.steering import AXES
@@ -127,6 +129,13 @@ def update_morpher() -> dict[str, Any]:
     if look_ahead_s is not None:
         ports.set_look_ahead(look_ahead_s)
     return morpher()
+
+
+@routes.get("/midi-loss")
+def midi_loss() -> dict[str, Any]:
+    if not (loss := LossWarner.latest):
+        return {"message": None}
+    return {"message": loss.message, "number": loss.number, "age_s": time.monotonic() - loss.time_s}
 
 
 @routes.post("/panic")
