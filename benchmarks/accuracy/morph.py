@@ -111,14 +111,14 @@ def report_latency(corpus: Path) -> None:
         os.environ.update(server.environment, ESPRESSIVO_MIDI="jack")
         with (
             running(Path(scratch), "listening", "morph", "--intention", "soft", "--no-osc"),
-            beside_echo("Espressivo Morph") as routes,
+            beside_echo("Espressivo Morph") as players,
         ):
-            routes.keyboard.play(events)
+            players.keyboard.play(events)
             time.sleep(0.5)
-    for name, listener in (("the bare echo", routes.after_echo), ("the morpher", routes.after_ours)):
+    for name, listener in (("the bare echo", players.after_echo), ("the morpher", players.after_ours)):
         if (count := sum(is_note_on(data) for _, data in listener.heard)) != LATENCY_NOTES:
             raise SystemExit(f"{count} of {LATENCY_NOTES} notes came through {name}; see benchmarks/speed/losses.py")
-    print(f"latency: {comparison(*routes.delays_ms())}")
+    print(f"latency: {comparison(*players.delays_ms())}")
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from tests.support.midi_player import Player
 KEYBOARD = "Player out:"  # JACK numbers the later players' clients
 
 
-class Routes(NamedTuple):
+class EchoPlayers(NamedTuple):
     """Four processes. The two that listen are alike, so that only what is between them and the keyboard differs."""
 
     keyboard: Player
@@ -27,7 +27,7 @@ class Routes(NamedTuple):
 
 
 @contextmanager
-def beside_echo(ports: str) -> Iterator[Routes]:
+def beside_echo(ports: str) -> Iterator[EchoPlayers]:
     """Connect to the ports "`ports` In" and "`ports` Out". No other player may be running."""
     with (
         Player(f"{ports} In", "+unused") as keyboard,
@@ -35,7 +35,7 @@ def beside_echo(ports: str) -> Iterator[Routes]:
         Player("+unused", "echo out") as after_echo,
         Player("+unused", f"{ports} Out") as after_ours,
     ):
-        yield Routes(keyboard, echo, after_echo, after_ours)
+        yield EchoPlayers(keyboard, echo, after_echo, after_ours)
 
 
 def comparison(ours_ms: Floats, echo_ms: Floats) -> str:

@@ -108,15 +108,15 @@ def delay(corpus: Path, folder: Path, count: int, rendering: bool) -> None:
                 if done.wait(0.05):
                     return
 
-    with daemon(folder, *([] if rendering else ["--no-audio"])), beside_echo("Espressivo") as routes:
+    with daemon(folder, *([] if rendering else ["--no-audio"])), beside_echo("Espressivo") as players:
         time.sleep(3)
         saver = threading.Thread(target=keep_saving if rendering else None)
         saver.start()
-        routes.keyboard.play(events)
+        players.keyboard.play(events)
         time.sleep(0.5)
         done.set()
         saver.join()
-    print(f"over JACK, {'while a large score renders' if rendering else 'idle'}: {comparison(*routes.delays_ms(-36))}")
+    print(f"over JACK, {'while a large score renders' if rendering else 'idle'}: {comparison(*players.delays_ms(-36))}")
 
 
 def memory(folder: Path, minutes: int) -> None:

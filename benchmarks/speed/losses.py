@@ -17,7 +17,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.measuring import running
-from benchmarks.speed.beside_echo import Routes, beside_echo
+from benchmarks.speed.beside_echo import EchoPlayers, beside_echo
 from bridge.live.midi.losses import LONGEST_HOLD_S
 from bridge.midi.active_notes import ActiveNotes, is_note_on
 from tests.support.jack_server import JackServer
@@ -44,10 +44,14 @@ def suspend(pid: int, seconds: float) -> None:
     os.kill(pid, signal.SIGCONT)
 
 
-def one_run(routes: Routes, run: int, fault: str, pids: dict[str, int]) -> Counter[str]:
+def one_run(players: EchoPlayers, run: int, fault: str, pids: dict[str, int]) -> Counter[str]:
     """Return how many notes each listener missed, and how many stayed on there."""
     name, _, seconds = fault.partition(":")
-    listeners = {"before the echo": routes.echo, "after the echo": routes.after_echo, "after ours": routes.after_ours}
+    listeners = {
+        "before the echo": players.echo,
+        "after the echo": players.after_echo,
+        "after ours": players.after_ours,
+    }
     for listener in listeners.values():
         listener.heard.clear()
     events = numbered_notes(run, max(NOTE_GAP_S, (float(seconds or 0) + 2 * FAULT_AT_S) / NOTES))
@@ -57,7 +61,7 @@ def one_run(routes: Routes, run: int, fault: str, pids: dict[str, int]) -> Count
             threading.Timer(FAULT_AT_S, os.kill, (bystander.pid, signal.SIGKILL)).start()
         elif seconds:
             threading.Timer(FAULT_AT_S, suspend, (pids[name], float(seconds))).start()
-        routes.keyboard.play(events)
+        players.keyboard.play(events)
     notes = {data for _, data in events if is_note_on(data)}
 
     def count() -> Counter[str]:
@@ -85,13 +89,13 @@ def measure(fault: str, runs: int, synchronous: bool) -> None:
         os.environ.update(server.environment, ESPRESSIVO_MIDI="jack")
         with (
             running(Path(scratch), "listening", "morph", "--intention", "0,0", "--no-osc") as morpher,
-            beside_echo("Espressivo Morph") as routes,
+            beside_echo("Espressivo Morph") as players,
         ):
             assert server.process
             pids = {"morpher": morpher.pid, "server": server.process.pid}
-            pids |= {"echo": routes.echo.pid, "listener": routes.after_ours.pid}
-            results = [one_run(routes, run, fault, pids) for run in range(runs)]
-            statuses = {"morpher": morpher.poll()} | {name: each.status for name, each in routes._asdict().items()}
+            pids |= {"echo": players.echo.pid, "listener": players.after_ours.pid}
+            results = [one_run(players, run, fault, pids) for run in range(runs)]
+            statuses = {"morpher": morpher.poll()} | {name: each.status for name, each in players._asdict().items()}
             warnings = Path(scratch, "log.txt").read_text().splitlines()[1:]
     totals = ", ".join(f"{count} {what}" for what, count in sorted(sum(results, Counter()).items()))
     print(f"{fault}: {sum(map(bool, results))} of {runs} runs lost anything; of {runs * NOTES} notes, {totals or 0}")
