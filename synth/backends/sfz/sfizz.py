@@ -24,7 +24,7 @@ from synth.backends.sfz.library import BEND_SEMITONES, SfzLibrary
 from synth.errors import SynthError
 from synth.system import helper_process_options
 
-LOAD_S, RENDER_S = 120.0, 30.0  # sfizz is taken to hang after this long; a large library on a slow disk loads in less
+ANSWER_S, REGION_S = 30.0, 0.1  # sfizz is taken to hang after this long, plus this for each region while it loads
 GAIN = 2.0  # makes a sample at full scale about as loud as it is in a SoundFont
 LOUDEST = 16.0  # a library with absurd gains is clipped here, so that the reverb and the limiter recover
 
@@ -112,7 +112,8 @@ class Sfizz:
 
     def add(self) -> int:
         """Load one more synthesiser, and return its number."""
-        loaded = set(map(Path, json.loads(self._ask(["add"], LOAD_S))))
+        load_s = ANSWER_S + REGION_S * len(self._regions)
+        loaded = set(map(Path, json.loads(self._ask(["add", load_s], load_s))))
         for region in () if self.count else self._regions:
             if region.sample and region.sample not in loaded and region.opcodes.get("end") != "-1":
                 self.close()
@@ -122,7 +123,7 @@ class Sfizz:
 
     def render(self, frames: int, events: Sequence[SfizzEvent]) -> Floats:
         """Play events that are in time order, and return the sound by synthesiser, side and frame."""
-        answer = self._ask(["render", frames // self._block_frames, events], RENDER_S)
+        answer = self._ask(["render", frames // self._block_frames, events], ANSWER_S)
         sound = np.frombuffer(answer, np.float32).reshape(self.count, 2, frames)
         return sound if np.abs(sound).max(initial=0) <= LOUDEST else np.clip(np.nan_to_num(sound), -LOUDEST, LOUDEST)
 

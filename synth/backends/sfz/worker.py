@@ -2,11 +2,13 @@
 
 It answers each line of JSON on its input with a length and that many bytes on its output:
 
-- ["add"] loads the file into one more synthesiser. The answer lists, as JSON, the samples that can be read.
+- ["add", seconds] loads the file into one more synthesiser, or exits if that takes longer. The answer lists, as JSON,
+  the samples that can be read.
 - ["render", blocks, events] plays each [frame, synthesiser, method, arguments...] of `events`. The answer is
   float32 audio, by synthesiser, side and frame.
 """
 
+import faulthandler
 import json
 import os
 import sys
@@ -86,10 +88,12 @@ def _serve(path: str, rate: int, block_frames: int, player: _SfizzSynths) -> Non
     for line in sys.stdin.buffer:
         request, *arguments = json.loads(line)
         if request == "add":
+            faulthandler.dump_traceback_later(arguments[0], exit=True)  # a hang ends even if Espressivo has gone
             player.synths.append(synth := _synthesiser(path, rate, block_frames))
             regions = range(synth.get_num_regions() if len(player.synths) == 1 else 0)
             samples = {synth.get_region_data(index)["sample_id"] for index in regions}
             answer = json.dumps(list(filter(_is_audio, samples))).encode()
+            faulthandler.cancel_dump_traceback_later()
         else:
             answer = player.render(arguments[0], deque(arguments[1]))
         answers.write(len(answer).to_bytes(4) + answer)

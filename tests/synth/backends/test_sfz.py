@@ -102,10 +102,10 @@ def test_only_a_kit_plays_drums_unless_it_is_chosen_for_the_part(tmp_path, layer
 
 @pytest.mark.parametrize("failure", ["kill", "suspend"])
 def test_a_crash_or_a_hang_of_sfizz_gets_a_message_and_leaves_no_process(tmp_path, monkeypatch, failure):
-    monkeypatch.setattr(sfizz, "RENDER_S", 0.1)
     others = set(psutil.Process().children())
     player = sfizz.Sfizz(open_library(looped_sfz(tmp_path / "a.sfz")), RATE, 256)
     player.add()
+    monkeypatch.setattr(sfizz, "ANSWER_S", 0.1)
     [child] = set(psutil.Process().children()) - others
     getattr(child, failure)()
     with pytest.raises(SynthError, match=r"a\.sfz: sfizz stopped"):

@@ -25,6 +25,7 @@ from synth.backends.soundfont.voice import (
 )
 
 STEP_VOICE_FRAMES = 2**18  # a step holds up to this many frames of all voices together; more would not be quicker
+KEPT_HEAP_BYTES = 2**24
 CUTOFF_CENTS, HIGHEST_CUTOFF = (1500, 13_500), 0.45  # the specification's range, and the limit in cycles a frame
 MAX_RESONANCE_CB = MAX_TREMOLO_CB = 960
 FLAT_RESONANCE_CB = 30.1  # a resonance of 0 means a filter without a peak
@@ -38,6 +39,9 @@ class ArrayEngine:
 
     def __init__(self, rate: int) -> None:
         self._rate = rate
+        # Once glibc has freed a block this large, it keeps freed memory instead of returning it to the system after
+        # every step. Fetching it again took 40% of the time.
+        np.empty(KEPT_HEAP_BYTES, np.uint8)
 
     def render(self, voices: Sequence[SampleVoice], first: int, frames: int) -> Block:
         block, at = silence(frames), 0
