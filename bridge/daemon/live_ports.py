@@ -160,10 +160,10 @@ class LivePorts:
                 raise
             self._chosen_by_user = True
 
-    def unload(self) -> None:
+    def unload(self, reason: str | None = None) -> None:
         """Unload the accompanist's score, and close any chosen devices. The ports stay open."""
         with self._lock:
-            self._chosen_by_user, self.stop_reason = False, None
+            self._chosen_by_user, self.stop_reason, self.takes.failure = False, reason, None
             if self._connection and not self._connection.choice:
                 self._connection.controller.choose(None)
                 return
@@ -236,10 +236,7 @@ class LivePorts:
             with self._lock:
                 if connection is self._connection:
                     _log.warning("%s", reason)
-                    try:
-                        self.unload()
-                    finally:
-                        self.stop_reason = reason
+                    self.unload(reason)
 
         connection.controller.panic()
         with suppress(RuntimeError):  # the executor has been shut down

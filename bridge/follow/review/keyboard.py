@@ -18,6 +18,7 @@ MARGIN_ONSETS = 3  # the take is looked for this far beyond where the follower p
 BARS_BACK = 3  # a player who stumbles goes back to the start of this bar or of one of the two before
 NEAR_QUARTERS = 0.51  # a stray key this near a missed note was meant for it
 NEAR_SEMITONES = 12
+CHORD_S = 0.1  # keys this close in time are one chord
 BRUSHED_S = 0.04  # a key that was down for less than this makes almost no sound
 _OPTIONAL = Mark.GRACE | Mark.HIDDEN | Mark.SMALL | Mark.ORNAMENT  # players rightly leave these out or vary them
 
@@ -72,7 +73,11 @@ def _attempt(score: Score, played: TakeNotes, alignment: Alignment) -> Attempt:
     missed = missed[np.unique(notes.tick[missed] * 128 + notes.pitch[missed], return_index=True)[1]].tolist()
     stray = (row < 0) & ~alignment.ornamental & (played.offset_s - played.onset_s >= BRUSHED_S) & bool(len(covered))
     slips = []
-    for pitch, quarter in zip(played.pitch[stray].tolist(), alignment.quarter[stray].tolist(), strict=True):
+    at = alignment.quarter
+    if len(quarters):  # a key before the first right note or after the last is meant for the note there
+        at = np.where(played.onset_s < times_s.min() - CHORD_S, notes.quarter[covered].min(), at)
+        at = np.where(played.onset_s > times_s.max() + CHORD_S, notes.quarter[covered].max(), at)
+    for pitch, quarter in zip(played.pitch[stray].tolist(), at[stray].tolist(), strict=True):
         if slip := _stray_key(score, covered, missed, pitch, quarter):
             slips.append(slip)
     if len(quarters):  # a note that the player never reached is not missed

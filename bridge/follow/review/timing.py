@@ -4,8 +4,8 @@ There are two expectations: the written tempo, and the style's. A player may fol
 only what lies beyond both counts. Paces are natural logarithms of expected time divided by played time.
 """
 
-from dataclasses import dataclass, field
-from itertools import groupby
+from dataclasses import dataclass, field, replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -70,12 +70,22 @@ def timed_attempts(exercise: Exercise, attempts: list[Attempt]) -> list[TimedAtt
             quarters, played_s, expected_s, ~(rests | held), tempo_sections(score, quarters[:-1]), attempt.exact
         )
 
-    everything = [intervals(attempt) for attempt in attempts]
+    everything = [intervals(attempt) for attempt in _with_closed_rounds(exercise, attempts)]
     paces = np.concatenate([each.paces()[:, each.strict] for each in everything], axis=1)
     weights = np.concatenate([each.expected_s[0, each.strict] for each in everything])
     if not len(weights):
         return [TimedAttempt() for _ in attempts]
     return [_timed(exercise, each, _median(paces, weights)) for each in everything]
+
+
+def _with_closed_rounds(exercise: Exercise, attempts: list[Attempt]) -> list[Attempt]:
+    """Let the first note of a loop's next round end the round before, so that its last bar is timed too."""
+    closed, stretch, last = attempts[:], exercise.stretch, exercise.onsets()[-1]
+    for index, (before, after) in enumerate(pairwise(attempts)):
+        if exercise.loops and before.quarters[-1] == last and after.quarters[0] == stretch.quarter:
+            quarters, times_s = np.append(before.quarters, stretch.end), np.append(before.times_s, after.times_s[0])
+            closed[index] = replace(before, quarters=quarters, times_s=times_s)
+    return closed
 
 
 def _timed(exercise: Exercise, intervals: _Intervals, take_pace: Floats) -> TimedAttempt:
@@ -86,6 +96,7 @@ def _timed(exercise: Exercise, intervals: _Intervals, take_pace: Floats) -> Time
     strict = intervals.strict
     pace = _prevailing(intervals.paces(), intervals.expected_s[0] * strict, bar, intervals.section, take_pace)
     marks, irregular = _late_and_early(intervals, intervals.expected_s / np.exp(pace))
+    marks = [mark for mark in marks if mark.quarter < exercise.stretch.end]  # a pause between rounds is no fault
     # Share each remaining interval among the bars that it spans.
     bars = np.arange(int(bar[0]), int(score.bars_at(quarters[-1])) + 1)
     lines = np.append(score.bar_quarters, score.length)[bars[0] : bars[-1] + 2]

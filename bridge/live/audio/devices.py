@@ -1,6 +1,7 @@
 """Find sound devices by name or number. PortAudio lists each device once for every host API that reaches it."""
 
 import atexit
+import ctypes
 import sys
 import threading
 from collections.abc import Iterator
@@ -30,6 +31,7 @@ class _PortAudioUse:
     lock = threading.RLock()
     streams = 0
     stopped = False
+    abandoned = False  # a lost stream could not be closed, so PortAudio can never be started afresh
 
 
 def sounddevice_module() -> ModuleType:
@@ -58,13 +60,25 @@ def sounddevice_module() -> ModuleType:
 def opening_stream() -> Iterator[None]:
     """Find a device and open a stream within this block. If that succeeds, call `stream_closed` after closing it."""
     with _PortAudioUse.lock:
-        yield
+        try:
+            yield
+        except EspressivoError as error:
+            if _PortAudioUse.abandoned and _PortAudioUse.streams:
+                raise EspressivoError("a sound device was lost earlier; restart Espressivo to use it again") from error
+            raise
         _PortAudioUse.streams += 1
 
 
 def stream_closed() -> None:
     with _PortAudioUse.lock:
         _PortAudioUse.streams -= 1
+
+
+def stream_abandoned() -> None:
+    """Leave PortAudio running to the end, because stopping it would wait for ever for a stream that cannot close."""
+    sounddevice, _PortAudioUse.abandoned = sounddevice_module(), True
+    atexit.unregister(sounddevice._exit_handler)
+    ctypes.CDLL(sounddevice._libname)  # keep the library loaded: its threads still run, and would crash the exit
 
 
 def stop_portaudio() -> None:

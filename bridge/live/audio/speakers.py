@@ -1,7 +1,5 @@
 """Play sound on the computer's output through PortAudio."""
 
-import atexit
-import ctypes
 import logging
 import threading
 import time
@@ -20,6 +18,7 @@ from bridge.live.audio.devices import (
     is_wasapi,
     opening_stream,
     sounddevice_module,
+    stream_abandoned,
     stream_closed,
 )
 from bridge.live.stop_signals import stop_signals_blocked
@@ -69,9 +68,7 @@ def close_stream(stream: Any, stalled: bool) -> None:
     closing.start()
     closing.join(CLOSING_S)
     if closing.is_alive():
-        sounddevice = sounddevice_module()
-        atexit.unregister(sounddevice._exit_handler)  # it would wait too
-        ctypes.CDLL(sounddevice._libname)  # keep the library loaded: its threads still run, and would crash the exit
+        stream_abandoned()
 
 
 class Speakers:

@@ -174,7 +174,7 @@ def test_the_microphone_is_open_only_while_it_is_wanted_and_each_fault_has_its_m
     with monkeypatch.context() as patch:
         patch.setattr(connections, "UNWATCHED_S", 0.0)
         room.says("because the page was closed")
-    assert not is_open()
+    until(lambda: not is_open())
     room.practise()
     monkeypatch.setattr(soundcard, "STALL_S", 0.2)
     card.plugged.remove("Mic")

@@ -78,6 +78,7 @@ def test_a_keyboard_and_then_a_microphone_are_chosen_played_reviewed_and_saved(
             # A microphone on a port, which is plugged in and remembered.
             page.hover("#output")
             page.select_option("#output", label="Player in:Synth")
+            expect(page.locator("#level")).to_be_visible()
             page.select_option("#input", label="Room")
             expect(page.locator("#microphone-on")).to_be_visible()
             page.reload()
@@ -105,6 +106,16 @@ def test_a_keyboard_and_then_a_microphone_are_chosen_played_reviewed_and_saved(
         listen_to_take(page)
         until(lambda: not any("PortAudio" in port for port in long_periods.ports()))
         expect(page.locator("#live")).to_be_hidden()
+
+        # A practice control reaches the accompanist, and leaves the microphone on.
+        page.click("#again")
+        expect(page.locator("#microphone-on")).to_be_visible()
+        page.click("#show-practice")
+        page.click("#count-in")
+        expect(page.locator("#live-begin")).to_have_text("Count me in")
+        expect(page.locator("#microphone-on")).to_be_visible()
+        page.click("#live-stop")
+        expect(page.locator("#live")).to_be_hidden()
     page.click("#save-take")
     expect(page.locator("#take-saved")).to_contain_text(".wav in")
     assert sorted(each.suffix for each in takes.iterdir()) == [".mid", ".wav", ".wav"]
@@ -117,4 +128,11 @@ def test_a_keyboard_and_then_a_microphone_are_chosen_played_reviewed_and_saved(
     expect(page.locator("#toast")).to_contain_text('the microphone "Room" is unplugged')
     page.click("#show-take")
     expect(summary).to_contain_text("Bars 1 to 3")
-    assert client.get("/accompanist")["state"] == "off"
+    stopped = client.get("/accompanist")
+    assert stopped["state"] == "off"
+
+    # The daemon's own tests lose a device, which takes seconds to notice. Here it only says so.
+    page.route("**/v1/accompanist*", lambda route: route.fulfill(json=stopped | {"problem": "it was lost"}))
+    expect(page.locator("#problem")).to_have_text("It was lost.")
+    with page.expect_request(lambda request: request.method == "DELETE"):
+        page.click("#dismiss-problem")

@@ -105,6 +105,13 @@ def test_wrong_missed_and_extra_notes_are_told_apart(exercise):
     assert found.summary[-1] == "Of 48 notes, 1 was wrong and 1 was missed, with 1 extra note. Look at bars 2, 5 and 8."
 
 
+def test_a_take_may_end_on_a_wrong_note(exercise):
+    *notes, last = played(exercise.score, end=9)
+    found = review(exercise, [*notes, (*last[:2], last[2] + 1, 80)])
+    assert [(each.kind, each.quarter) for each in found.notes] == [("wrong", 8)]
+    assert found.summary[0].startswith("Bars 1 to 3")
+
+
 def test_going_back_is_neither_a_wrong_note_nor_a_slow_bar(exercise):
     found = review(exercise, in_turn(exercise.score, (0, 19), (16, 30), (24, 48), pause_s=2))
     assert (found.timing, found.notes) == ([], [])
@@ -129,6 +136,13 @@ def test_a_loop_shows_habits_and_not_accidents(exercise):
     found = review(looped, notes)
     assert [(each.quarter, each.times, each.of) for each in found.notes] == [(10, 3, 5)]
     assert found.summary[0].startswith("Bars 3 to 4, 5 times round") and "went back" not in " ".join(found.summary)
+
+
+def test_a_loops_last_note_is_timed_but_a_pause_between_rounds_is_free(score_of):
+    score = score_of(*parts([*BARS[:3], "C4:4"]))
+    looped = exercise_of(score, stretch=Stretch(0, 16))
+    assert marks(review(looped, in_turn(score, *[(0, 16)] * 3, pause_s=-0.5))) == [("hurried", 12, 16)]
+    assert marks(review(looped, in_turn(score, *[(0, 16)] * 3, pause_s=4))) == []
 
 
 def test_a_few_notes_are_placed_where_the_follower_heard_them(score_of):
