@@ -1,6 +1,6 @@
 """How SoundFonts sound beside the fluidsynth program, and how far a written crescendo rises on each source.
 
-python -m benchmarks.accuracy.sources [--only agreement,crescendo]
+python -m benchmarks.accuracy.sound.sources [--only agreement,crescendo]
 """
 
 import argparse
