@@ -30,7 +30,11 @@ from synth.track import Track
 from tests.support.audio_measures import musescore_font
 from tests.support.sounds.fluidsynth_program import fluidsynth_command
 
-PIECES = {"the Ballade": BALLADE, "a symphony's minuet": "orchestra/dev/Beethoven_Op.21_3/score.mxl"}
+PIECES = {
+    "a Schubert song": "songs/Schubert_lc5133353/score.mxl",
+    "the Ballade": BALLADE,
+    "a symphony's minuet": "orchestra/dev/Beethoven_Op.21_3/score.mxl",
+}
 ENGINES = {"NumPy": "off", "FluidSynth": "on"}
 LIVE_S = 30.0
 _PLAY = f"""
