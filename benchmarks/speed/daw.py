@@ -71,13 +71,21 @@ def timing(folder: Path, bars: int) -> None:
 
 def idle(folder: Path) -> None:
     write_score(folder / "run.musicxml", BAR)
-    for flags, ready in (((), "The page"), (("--follow-daw",), "follow the DAW")):
-        with running(folder, ready, "watch", folder, "--no-audio", "--port", 0, *flags) as daemon:
-            time.sleep(5)
-            process = psutil.Process(daemon.pid)
-            before_s = sum(process.cpu_times()[:2])
-            time.sleep(IDLE_S)
-            print(f"idle, watch {' '.join(flags)}: {(sum(process.cpu_times()[:2]) - before_s) / IDLE_S:.1%} of a core")
+    watch = ("watch", folder, "--no-audio", "--port", 0)
+    with running(folder, "The page", *watch) as daemon:
+        print(f"idle, watch: {_idle_share(daemon.pid):.2%} of a core")
+    with running(folder, "follow the DAW", *watch, "--follow-daw") as daemon:
+        print(f"idle, watch --follow-daw: {_idle_share(daemon.pid):.2%} of a core")
+        with Player(*PORTS):
+            print(f"the same with a DAW connected: {_idle_share(daemon.pid):.2%} of a core")
+
+
+def _idle_share(pid: int) -> float:
+    time.sleep(5)
+    process = psutil.Process(pid)
+    before_s = sum(process.cpu_times()[:2])
+    time.sleep(IDLE_S)
+    return (sum(process.cpu_times()[:2]) - before_s) / IDLE_S
 
 
 def main() -> None:

@@ -25,7 +25,8 @@ from tests.support.midi_player import Player, Timed
 
 NOTES, NOTE_GAP_S = 200, 0.0113  # the gap is no multiple of JACK's period
 FAULT_AT_S = 0.5
-SETTLE_S = 12.0  # JACK stands still for up to two waits of 5 s
+LATE_S = 1.0
+SETTLE_S = 12.0  # late is not lost, and synchronous JACK stands still for up to two waits of 5 s
 
 
 def numbered_notes(run: int, gap_s: float) -> list[Timed]:
@@ -44,8 +45,8 @@ def suspend(pid: int, seconds: float) -> None:
     os.kill(pid, signal.SIGCONT)
 
 
-def one_run(players: EchoPlayers, run: int, fault: str, pids: dict[str, int]) -> Counter[str]:
-    """Return how many notes each listener missed, and how many stayed on there."""
+def one_run(players: EchoPlayers, run: int, fault: str, pids: dict[str, int], settle_s: float) -> Counter[str]:
+    """Return how many notes each listener had missed `settle_s` after the last, and how many stayed on there."""
     name, _, seconds = fault.partition(":")
     listeners = {
         "before the echo": players.echo,
@@ -73,15 +74,14 @@ def one_run(players: EchoPlayers, run: int, fault: str, pids: dict[str, int]) ->
             counts[f"lost {place}"], counts[f"stuck {place}"] = len(notes - set(messages)), len(sounding.endings)
         return +counts
 
-    # Late is not lost. Without a fault nothing is long delayed, so only a stuck note of ours is waited for.
     ended_s = time.monotonic()
-    while (counts := count()) and time.monotonic() < ended_s + _patience_s(fault, counts):
+    while counts := count():
+        if time.monotonic() > ended_s + settle_s + (LONGEST_HOLD_S + 2 if counts["stuck after ours"] else 0):
+            return counts
         time.sleep(0.1)
+    if (late_s := time.monotonic() - ended_s) > LATE_S:
+        print(f"  run {run + 1}: the last note came {late_s:.1f} s late", flush=True)
     return counts
-
-
-def _patience_s(fault: str, counts: Counter[str]) -> float:
-    return (1.0 if fault == "none" else SETTLE_S) + (LONGEST_HOLD_S + 1 if counts["stuck after ours"] else 0)
 
 
 def measure(fault: str, runs: int, synchronous: bool) -> None:
@@ -94,7 +94,7 @@ def measure(fault: str, runs: int, synchronous: bool) -> None:
             assert server.process
             pids = {"morpher": morpher.pid, "server": server.process.pid}
             pids |= {"echo": players.echo.pid, "listener": players.after_ours.pid}
-            results = [one_run(players, run, fault, pids) for run in range(runs)]
+            results = [one_run(players, run, fault, pids, SETTLE_S if synchronous else LATE_S) for run in range(runs)]
             statuses = {"morpher": morpher.poll()} | {name: each.status for name, each in players._asdict().items()}
             warnings = Path(scratch, "log.txt").read_text().splitlines()[1:]
     totals = ", ".join(f"{count} {what}" for what, count in sorted(sum(results, Counter()).items()))

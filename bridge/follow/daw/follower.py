@@ -14,7 +14,7 @@ from bridge.midi.codes import TICKS_PER_QUARTER
 from bridge.midi.events import Event
 from bridge.midi.tempo_map import DEFAULT_QUARTER_US
 
-PORT_DELAY_S = 0.0025  # messages go out this much early, as they spend about a buffer of 128 frames on the way
+PORT_DELAY_S = 0.003  # messages go out this much early: the way takes a buffer of 128 frames and half a poll
 LOST_AFTER_S, LOST_AFTER_TICKS = 0.5, 4  # the clock is lost after the longer of these; a caesura's ticks take 0.25 s
 LOOP_GAP_S = 0.25  # a jump back within this time of a tick may be a loop
 

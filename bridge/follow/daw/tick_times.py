@@ -9,7 +9,7 @@ from math import inf, sqrt
 from statistics import median
 
 WINDOWS = (2, 3, 4, 6, 9, 14, 22, 32, 48)  # the numbers of ticks to try; the longest is two quarters
-AGREEMENT = 1.0  # the half-width of each line's confidence interval, in standard errors
+AGREEMENT = 1.25  # half a confidence interval, in standard errors: less follows jitter, and more lags behind a ramp
 SURPRISE = 4.0  # a tick is not where it was expected if it is off by this many times the jitter
 LEAST_JITTER_S = 0.0008  # the standard deviation that a buffer of 128 frames adds to a perfect clock
 JITTER_TICKS = 96  # the jitter is measured over a bar

@@ -72,7 +72,7 @@ def errors_ms(events, daw):
 
 def test_notes_follow_steps_and_ramps_of_tempo(sixteenths):
     daw = ScriptedDaw().locate(0).play(4, 60).play(4, 200).play(8, 200, 70).play(1, 25).play(7, 140)
-    assert np.abs(errors_ms(followed(sixteenths, daw), daw)).max() < 3
+    assert np.abs(errors_ms(followed(sixteenths, daw), daw)).max() <= 1000 * PORT_DELAY_S  # as at the first tick
 
 
 def test_jitter_is_smoothed_and_a_stall_does_no_lasting_harm(sixteenths):
