@@ -33,6 +33,7 @@ ONSET_SPREAD_S = 0.009  # of a played onset around its intended time
 SCATTER, SHORT_SCATTER = 0.029, 0.017  # tau: spread of an interval's log, and more per root of a second in short ones
 RUBATO_SPREAD, RUBATO_RETURN_S = 0.032, 0.3  # sigma: a passing change of tempo, which soon returns to the usual one
 USUAL_DRIFT = 0.0104  # sigma: spread of the usual tempo, per square root of a second
+SETTLING_S = 30.0  # players take some bars to settle on a tempo: its drift has double the variance after this long
 DEPTH_SCATTER = 0.375  # share of the square of the rendering's rubato that is added to the variance of tau
 REHEARSED_SCATTER, TAKES_SCATTER = 0.6, 0.3  # with rehearsals, the shares of tau's variance and of theirs that count
 # A player's unsteadiness multiplies the variances of the onset, tau and sigma, raised to these powers. So a steady
@@ -66,11 +67,12 @@ class TimingEstimate(NamedTuple):
     covariance: Floats
     unsteadiness: float
     onsets: int  # how many the unsteadiness is based on
+    heard_s: float = 0.0  # how long the player has been followed
     miss: float = 0.0  # signed error of the last prediction, in spreads
 
 
 class _NextInterval(NamedTuple):
-    """The prediction from the last observed place up to the next solo onset."""
+    """The prediction from the last observed place up to the next solo onset, or else to the end of the piece."""
 
     onset: int | None  # the solo onset at which it starts, if it starts at one
     end: float
@@ -105,13 +107,13 @@ class TimingFilter:
 
     def anchor(self, place: float, time_s: float) -> None:
         """Restart from this place and time at the usual tempo, as after a stop or a jump."""
-        _, _, _, mean, covariance, unsteadiness, onsets, _ = self.estimate
+        _, _, _, mean, covariance, unsteadiness, onsets, heard_s, _ = self.estimate
         mean, covariance = mean.copy(), covariance.copy()
         mean[:USUAL] = covariance[:USUAL] = covariance[:, :USUAL] = 0
         covariance[ONSET, ONSET], covariance[RUBATO, RUBATO] = ONSET_SPREAD_S**2, 2 * RUBATO_SPREAD**2
         covariance[USUAL, USUAL] = min(covariance[USUAL, USUAL] + RESTART_SPREAD**2, 2 * FIRST_RATE_SPREAD**2)
         self._past.clear()
-        self._set(TimingEstimate(place, time_s, exp(mean[USUAL]), mean, covariance, unsteadiness, onsets))
+        self._set(TimingEstimate(place, time_s, exp(mean[USUAL]), mean, covariance, unsteadiness, onsets, heard_s))
 
     def start_new_tempo(self) -> None:
         """Make the rate less certain at a new tempo mark, since the player's previous rate says little about it."""
@@ -164,19 +166,22 @@ class TimingFilter:
         self._times_s: dict[float, float] = {}
         following = bisect_right(places, estimate.place + SAME_PLACE)
         _, rubato, usual, depth = estimate.mean[: DEPTH + 1].tolist()
-        end = places[following] if following < len(places) else estimate.place
+        end = places[following] if following < len(places) else max(self._expected.places[-1], estimate.place)
+        depth = min(max(1 + depth, 0.0), DEEPEST)
         span_s = (end - estimate.place) * exp(usual)
-        if span_s and following and places[following - 1] > estimate.place - SAME_PLACE:
+        if 0 < following < len(places) and places[following - 1] > estimate.place - SAME_PLACE:
             onset, row = following - 1, self._rows[following - 1].copy()
             row[RHYTHM], row[MELODY] = rhythm, melody = self._figures.stretches(following - 1)
             figures = self._figure_weight * (rhythm + melody)
         else:
             onset, row, figures = None, self._plain_row(), 0.0
+            # A player who has kept strict time does not get the rendering's closing ritardando either.
+            plain_s = (self._expected.plain_place(end) - self._expected.plain_place(estimate.place)) * exp(usual)
+            span_s = plain_s * (span_s / plain_s) ** min(depth, 1.0) if plain_s > 0 else span_s
         row[RUBATO] = lasting = _mean_share(span_s)
         stretch = min(max(row.dot(estimate.mean) - usual + figures, -LARGEST_STRETCH), LARGEST_STRETCH)
         # A figure is mostly stretched at its end, and the passing rubato acts mostly at the start.
         opening = min(rubato * (1 - lasting) - figures, 0.9)
-        depth = min(max(1 + depth, 0.0), DEEPEST)
         self._next = _NextInterval(onset, end, span_s * exp(stretch), row, exp(usual), depth, opening)
 
     def _plain_row(self) -> Floats:
@@ -186,7 +191,7 @@ class TimingFilter:
         return row
 
     def _updated(self, place: float, time_s: float, spread_s: float) -> TimingEstimate:
-        start, start_s, _, mean, covariance, unsteadiness, onsets, last_miss = self.estimate
+        start, start_s, _, mean, covariance, unsteadiness, onsets, heard_s, last_miss = self.estimate
         onset, end, _, row, usual_rate, _, _ = self._next
         span_s, predicted_s = (place - start) * usual_rate, self.time_at(place)
         if place != end:
@@ -200,7 +205,7 @@ class TimingFilter:
         kept, restlessness = exp(-span_s / RUBATO_RETURN_S), unsteadiness**TEMPO_POWER
         onset_noise = ONSET_SPREAD_S**2 * unsteadiness**ONSET_POWER + spread_s**2
         rubato_noise = RUBATO_SPREAD**2 * restlessness * (1 - kept * kept)
-        usual_noise = USUAL_DRIFT**2 * restlessness * span_s
+        usual_noise = USUAL_DRIFT**2 * restlessness * span_s * (1 + SETTLING_S / (1 + heard_s))
         cross = covariance.dot(row)
         variance = float(cross.dot(row)) + onset_noise / length_s**2 + (rubato_noise + usual_noise) / 3
         variance += (SCATTER**2 + SHORT_SCATTER**2 / length_s) * self._scatter * unsteadiness**SCATTER_POWER
@@ -240,7 +245,8 @@ class TimingFilter:
         intended = 1 - onset_noise / length_s**2 / variance  # the share of the error that is not this onset's own
         time_s = predicted_s + self._solo_weight * intended * (time_s - predicted_s)
         unsteadiness = min(max(unsteadiness, STEADIEST), UNSTEADIEST)
-        return TimingEstimate(place, time_s, exp(usual + rubato), mean, covariance, unsteadiness, onsets, miss)
+        rate = exp(usual + rubato)
+        return TimingEstimate(place, time_s, rate, mean, covariance, unsteadiness, onsets, heard_s + span_s, miss)
 
 
 def _mean_share(span_s: float) -> float:
