@@ -3,7 +3,8 @@
     python -m benchmarks.accuracy.midi.going_back [FOLDER_OF_PIECES [TAKES_OF_EACH]]
 
 The upper staff of a real take is the soloist. It is cut at random onsets, and each time goes on from the bar line.
-No cut is left out, not even where the music that is played again is the same as what should have come.
+The first figures count every cut. The last leaves out those where the three onsets that are played again have the
+same keys as the three that should have come, so that only timing could tell them apart.
 """
 
 import random
@@ -37,10 +38,14 @@ TOGETHER_S = 0.3  # an accompaniment note counts as played again if it is this n
 class Recovery(NamedTuple):
     followed: bool  # the follower stands on the third onset once it has been played
     accompanied: bool | None  # the next accompaniment onset from there is played; None if none comes soon
+    distinct: bool  # the keys of the first onsets differ from those that should have come
 
 
-def spliced(onsets: list[Onset], pause_s: float, seed: int) -> tuple[list[tuple[Onset, float]], list[int]]:
-    """Return each onset with the seconds by which it is moved, and the indices at which the player goes back."""
+def spliced(onsets: list[Onset], pause_s: float, seed: int) -> tuple[list[tuple[Onset, float]], list[tuple[int, int]]]:
+    """Return each onset with the seconds by which it is moved, and each restart.
+
+    A restart is its index in that list, and the index in `onsets` of what should have come.
+    """
     chance, bars = random.Random(seed), [onset.bar for onset in onsets]
     played: list[tuple[Onset, float]] = []
     restarts, start, cut, shift_s = [], 0, 0, 0.0
@@ -48,13 +53,14 @@ def spliced(onsets: list[Onset], pause_s: float, seed: int) -> tuple[list[tuple[
         played += [(onset, shift_s) for onset in onsets[start:cut]]
         start = bars.index(max(bars[cut - 1] - chance.randint(0, 1), bars[0]))
         shift_s += onsets[cut].time_s + pause_s - onsets[start].time_s
-        restarts.append(len(played))
+        restarts.append((len(played), cut))
     return played + [(onset, shift_s) for onset in onsets[start:]], restarts
 
 
 def recoveries(plan: AccompanimentPlan, take: list[PlayedNote], pause_s: float, seed: int = 1) -> list[Recovery]:
     """Accompany a take in which the player often goes back, and check that no note is left sounding."""
-    played, restarts = spliced(onsets_of(plan, take), pause_s, seed)
+    onsets = onsets_of(plan, take)
+    played, restarts = spliced(onsets, pause_s, seed)
     sent: list[SentNote] = []
     reports: list[tuple[float, float]] = []
     accompanist = Accompanist(plan, on_note=sent.append, on_onset=lambda at, time_s, _: reports.append((time_s, at)))
@@ -66,14 +72,20 @@ def recoveries(plan: AccompanimentPlan, take: list[PlayedNote], pause_s: float, 
     for note in sent:
         times_s[note.id].append(note.onset_s)
     results = []
-    for restart in restarts:
+    for restart, cut in restarts:
         (third, shift_s), (fourth, _) = played[restart + ONSETS - 1 : restart + ONSETS + 1]
         _, quarter = reports[bisect_right(reports, (fourth.time_s + shift_s - 1e-6,)) - 1] if reports else (0, -1)
         due = [note for note in third.others + fourth.others if float(note.quarter) >= float(third.solo[0].quarter)]
         errors_s = [abs(t - n.onset_s - shift_s) for n in due if n.quarter == due[0].quarter for t in times_s[n.id]]
         followed = bool(third.ids & set(notes.id[notes.quarter == quarter]))
-        results.append(Recovery(followed, min(errors_s, default=np.inf) < TOGETHER_S if due else None))
+        accompanied = min(errors_s, default=np.inf) < TOGETHER_S if due else None
+        again = [onset for onset, _ in played[restart : restart + ONSETS]]
+        results.append(Recovery(followed, accompanied, _keys(again) != _keys(onsets[cut : cut + ONSETS])))
     return results
+
+
+def _keys(onsets: list[Onset]) -> list[set[int]]:
+    return [{note.pitch for note in onset.solo if note.id in onset.ids} for onset in onsets]
 
 
 class _Unreleased(MidiAccompanist):
@@ -95,8 +107,10 @@ class _Unreleased(MidiAccompanist):
 def summary(results: list[Recovery]) -> str:
     followed = np.mean([each.followed for each in results])
     accompanied = np.mean([each.accompanied for each in results if each.accompanied is not None])
+    distinct = [each.followed for each in results if each.distinct]
     return (
-        f"of {len(results)}, {followed:.3f} in place within {ONSETS} onsets, {accompanied:.3f} accompanied from there"
+        f"of {len(results)}, {followed:.3f} in place within {ONSETS} onsets, {accompanied:.3f} accompanied from there; "
+        f"of the {len(distinct)} with other keys, {np.mean(distinct):.3f} in place"
     )
 
 
