@@ -22,8 +22,8 @@ STILL_HERE = 0.05  # notes are reported only while the probability that the solo
 GONE = 0.01  # a jump is considered when that probability falls below this
 GONE_BACK_S = 1.0  # a jump is also considered when the soloist is still behind the last report after this long
 JUMP_NOTES = 3  # notes that must be heard in order at a new position before a jump is accepted
-MISREPORTED = 2  # this many notes of a restart may be taken for the notes that were due
 REPEAT_JUMP_NOTES = 1  # the same, for a repeat's target, the start, or a voice, which is given up only after several
+MISREPORTED = 2  # this many notes of a restart may be taken for the notes that were due
 
 
 class Report(NamedTuple):

@@ -29,9 +29,9 @@ def listener(score, from_quarter=0.0):
 
 
 def followed(found, sung, within_s=0.15):
-    """Return for each sung onset whether it was reported about then. The pitch may glide to a note a little early."""
+    """Return for each sung onset whether it was reported about then. A glide or a vibrato may bring it forward."""
     pairs = zip(sung.quarters, sung.onsets_s, strict=True)
-    return [any(each.quarter == at and -0.05 < each.time_s - t < within_s for each in found) for at, t in pairs]
+    return [any(each.quarter == at and -0.1 < each.time_s - t < within_s for each in found) for at, t in pairs]
 
 
 @pytest.mark.parametrize(
@@ -58,6 +58,13 @@ def test_every_note_of_an_amateur_is_reported_once(song, singing):
 def test_a_singer_may_take_a_third_of_the_tempo_and_be_far_from_the_microphone(song):
     sung = sing(song, ((0, 6),), period_s=1.2)
     assert all(followed(listener(song).hear(1e-3 * sung.sound), sung))
+
+
+def test_slurred_notes_are_heard_promptly_in_a_reverberant_room(song):
+    sung, time_s = sing(song, ((0, 6),), slurred=1), np.arange(RATE) / RATE
+    response = np.random.default_rng(1).normal(0, 0.02, RATE) * 10 ** (-2.5 * time_s) + (time_s == 0)
+    sound = np.fft.irfft(np.fft.rfft(sung.sound, 2**17) * np.fft.rfft(response, 2**17))[: len(sung.sound)]
+    assert all(followed(listener(song).hear(sound), sung, 0.1))
 
 
 @pytest.mark.parametrize("back_to", [4, 8])

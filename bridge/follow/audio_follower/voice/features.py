@@ -21,6 +21,10 @@ LOW_BASS = 40  # or down to this key, since a man may sing a high part two octav
 OUT_OF_RANGE = -10.0  # log odds that rule the others out
 FLAT_SHARE = 0.3  # share of a sung spectrum that lies between the partials
 PITCH_COUNT = 6.0  # log odds of a frame's best pitch class against its worst
+# A room hides a new note under the old, so this share of the average spectrum over this time is subtracted.
+REVERB_SUBTRACTED, REVERB_S = 0.7, 0.12
+DIRECT_LEFT = 0.05  # the subtraction leaves at least this share, so that a fading note keeps its pitch
+REVERB_REMAINS = 0.15  # the harmonicity of what is left is measured against this share of the whole too
 COMB_HZ = 1500.0  # harmonicity is measured below about this; higher partials are blurred by any change of pitch
 RUMBLE_HZ = 160.0  # a lower fundamental is left out of it, since rumble has one too
 LEAST_CONTRAST = 0.6  # the window blurs the partials of a low voice together; make up for that down to this share
@@ -64,6 +68,7 @@ class VoiceFeatures:
         self._smoothed: Floats = np.zeros(BINS, np.float32)
         self._noise: Floats = np.zeros(BINS, np.float32)
         self._bursts, self._frames, self._peak_db, self._usual_level = BurstMeter(), 0, -math.inf, 0.0
+        self._reverb: Floats = np.zeros(BINS, np.float32)
         self._music = False
 
     def frame(self, magnitudes: Floats, echo: Floats | None = None) -> VoiceFrame:
@@ -105,10 +110,14 @@ class VoiceFeatures:
 
     def _pitch(self, heard: Floats, with_noise: Floats) -> tuple[Floats, float]:
         """Return the likelihood of each pitch class, and how clearly the best pitch is a tone, from 0 to 1."""
-        odds = self._log_odds @ heard / heard.sum() + self._range_odds
+        self._reverb = self._reverb + FRAME_S / REVERB_S * (heard - self._reverb)
+        direct = np.maximum(heard - REVERB_SUBTRACTED * self._reverb, DIRECT_LEFT * heard)
+        odds = self._log_odds @ direct / direct.sum() + self._range_odds
         best, classes = int(odds.argmax()), odds.reshape(OCTAVES, CLASSES).max(axis=0)
         classes -= odds[best]
-        harmonicity = float(self._combs[best] @ heard / (self._bands[best] @ with_noise))
+        comb, band = self._combs[best], self._bands[best]
+        whole = float(band @ with_noise)
+        harmonicity = max(float(comb @ heard) / whole, float(comb @ direct / (band @ direct + REVERB_REMAINS * whole)))
         return np.exp(PITCH_COUNT / (1e-3 - classes.min()) * classes), _ramp(harmonicity, UNVOICED, VOICED)
 
 

@@ -27,7 +27,7 @@ LEAST_WAY = 1e-8  # a less likely note is not even begun
 CALM_FRAMES = 3  # without an attack, notes begin only this often, which halves the work
 
 WOBBLE_KEYS = 0.3  # standard deviation of the pitch around that of the held note
-VIBRATO_KEYS, VIBRATO_SHARE = 0.9, 0.35  # the same, for the share of frames that are in a wide vibrato
+VIBRATO_KEYS, VIBRATO_SHARE = 1.1, 0.55  # the same, for the share of frames that are in a wide vibrato
 PITCH_FLOOR = 0.03  # added to the likelihood of every pitch, so that no single frame rules one out
 SLIDE_KEYS, SLIDE = 0.25, 0.08  # the held pitch itself moves about this far, with this probability per frame
 SCOOP_KEYS, SCOOP_WIDTH_KEYS = 0.7, 1.5  # a note begins this far flat, with this standard deviation
