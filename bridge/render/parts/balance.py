@@ -17,6 +17,7 @@ from bridge.common.errors import EspressivoError
 from bridge.common.files import write_atomically
 from bridge.common.system.user_folders import FOLDERS
 from bridge.perform.model import Performance
+from bridge.perform.practice.click import BEAT_KEY, DOWNBEAT_KEY, is_click
 from bridge.render.library.cache import size_and_date
 from bridge.render.parts.matching import standard_sound
 from bridge.render.parts.seating import soloist_parts
@@ -30,6 +31,7 @@ from synth.track import Track
 
 NOTE_LUFS = -27.0  # of a test note; the built-in instruments are near it
 KIT_LUFS = -31.0  # the same for the built-in kit, whose strokes are short
+CLICK_LUFS = -38.0  # heard over the music, with peaks that stay below the limiter
 SOLOIST_DB = 3.0  # a soloist projects; without this, a singer is only as loud as the piano
 CHORDAL_DB = -3.0  # these instruments play several notes at once, and would cover a single line
 CHORDAL_SOUNDS = ("keyboard", "pluck.harp", "pluck.guitar", "pluck.lute", "synth.pad")
@@ -49,15 +51,15 @@ def in_balance(performance: Performance, tracks: Sequence[Track], font: Path | N
     alone = len({(each.program, each.sound, each.soundfont) for each in whole.instruments}) == 1
     soloists = soloist_parts(whole.instruments, len(whole.score.parts))
     stamps: dict[Path | None, str] = {}
-    for index, (instrument, track) in enumerate(zip(whole.instruments, tracks, strict=False)):  # a click comes last
+    for index, (instrument, track) in enumerate(zip(performance.instruments, tracks, strict=False)):
         if not len(track) or track.theremin:
             continue
         source = source_of(track, font)
-        if alone and not (source and source.suffix.lower() == ".sfz"):
+        if alone and not is_click(instrument) and not (source and source.suffix.lower() == ".sfz"):
             continue
         if source not in stamps:
             stamps[source] = repr([(path, size_and_date(path)) for path in source_files(source)] if source else None)
-        keys = KIT_KEYS if track.drums else _test_keys(whole.notes.pitch[whole.notes.instrument == index])
+        keys = _test_keys(instrument, whole.notes.pitch[whole.notes.instrument == index])
         if (lufs := _measured_lufs(source, stamps[source], track.program, track.drums, keys)) > UNPLAYED_LUFS:
             trim_db = min(max(_wanted_lufs(instrument, soloists) - lufs, -LARGEST_TRIM_DB), LARGEST_TRIM_DB)
             balanced[index] = replace(track, volume=track.volume * 10 ** (trim_db / DB_PER_DECADE))
@@ -67,13 +69,15 @@ def in_balance(performance: Performance, tracks: Sequence[Track], font: Path | N
 def _wanted_lufs(instrument: Instrument, soloists: set[int]) -> float:
     """Return the loudness that an instrument's test notes are brought to."""
     if instrument.family is Family.DRUMS:
-        return KIT_LUFS
+        return CLICK_LUFS if is_click(instrument) else KIT_LUFS
     if instrument.part in soloists:
         return NOTE_LUFS + SOLOIST_DB
     return NOTE_LUFS + CHORDAL_DB * is_kind(standard_sound(instrument), *CHORDAL_SOUNDS)
 
 
-def _test_keys(pitches: np.ndarray) -> tuple[int, ...]:
+def _test_keys(instrument: Instrument, pitches: np.ndarray) -> tuple[int, ...]:
+    if instrument.family is Family.DRUMS:
+        return (DOWNBEAT_KEY, BEAT_KEY) if is_click(instrument) else KIT_KEYS
     middle = REGISTER_STEP * round(float(np.median(pitches)) / REGISTER_STEP)
     return tuple(min(max(middle + interval, 0), 127) for interval in TEST_INTERVALS)
 

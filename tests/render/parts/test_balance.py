@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bridge.common.system.user_folders import FOLDERS
+from bridge.perform.practice.click import CLICK
 from bridge.render.outputs.audio import tracks_of
 from bridge.render.parts import balance
 from bridge.render.parts.balance import in_balance
@@ -74,5 +75,12 @@ def test_the_cache_is_bounded_and_not_needed(performed, monkeypatch):
 
 
 def test_a_solo_is_not_measured_and_an_excerpt_keeps_the_wholes_levels(performed):
-    assert volumes(performed(PARTS[:1], click=True)) == [0.8, 0.9]
+    assert volumes(performed(PARTS[:1], click=True))[0] == 0.8
     assert volumes(performed(only=("Tuba",)))[2] == volumes(performed())[2] != 0.8
+
+
+@pytest.mark.parametrize("font_lufs", [-33.0, -44.0])
+def test_the_click_is_as_loud_from_any_font(performed, monkeypatch, font_lufs):
+    monkeypatch.setattr(balance, "_measured_lufs", lambda *_: font_lufs)
+    _, click = volumes(performed(PARTS[:1], count_in=True))
+    assert font_lufs + 40 * np.log10(click / CLICK.volume) == pytest.approx(balance.CLICK_LUFS)
