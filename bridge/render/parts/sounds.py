@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bridge.perform.model import Performance
-from bridge.render.parts.matching import settings_by_instrument, unmatched_warnings
+from bridge.render.parts.matching import settings_by_instrument, standard_sound, unmatched_warnings
 from bridge.render.parts.seating import seated
 from bridge.render.settings.parts import PartSetting
 from bridge.score.instruments.general_midi import family_of
@@ -38,7 +38,10 @@ def _with_program(instrument: Instrument, setting: PartSetting) -> Instrument:
     # A part's own font may number its sounds in any way, and a drum part's program chooses a kit.
     general_midi = setting.soundfont is None and instrument.family is not Family.DRUMS
     program = setting.program - 1
-    return replace(instrument, program=program, family=family_of(program) if general_midi else instrument.family)
+    family = family_of(program) if general_midi else instrument.family
+    # Headings and maps go on finding the part as the instrument that it was, also if only its program told that.
+    sound = instrument.sound if instrument.family is Family.DRUMS else standard_sound(instrument)
+    return replace(instrument, program=program, family=family, sound=sound)
 
 
 def _with_sound(instrument: Instrument, setting: PartSetting) -> Instrument:

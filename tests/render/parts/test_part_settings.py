@@ -211,3 +211,10 @@ def test_any_tables_are_refused_with_a_reason_or_give_playable_instruments(sexte
                 assert 0 <= each.program < 128 and 0 < each.volume < 1.6 and -1 <= each.pan <= 1
 
     check()
+
+
+def test_a_lead_sheets_strings_still_answer_to_that_name_with_another_program(examples, tmp_path):
+    parts = for_one_score(checked_parts({"strings": {"program": "church organ"}}, tmp_path))
+    rendition = prepare(examples / "folk-song.musicxml", Options(literal=True, parts=parts))
+    assert rendition.performance.instruments[-1].program == 19
+    assert rendition.score.warnings == ()
