@@ -67,3 +67,8 @@ def test_a_muted_part_leaves_the_others_as_loud_as_they_were(choir, tmp_path):
         for mute in ([], ["Alto", 3])
     )
     assert without[0] == pytest.approx(whole[0], abs=0.2) and (without[1:] < whole[1:] - 25).all()
+
+
+def test_a_tune_that_the_theremin_took_over_has_its_tracks(choir):
+    files = bridge.render_score(choir, literal=True, practice_tracks=True, soundfont="builtin", theremin=True, bars=1)
+    assert {"hymn.practice.4-Theremin.wav", "hymn.minus.4-Theremin.wav"} <= {path.name for path in files}
