@@ -22,6 +22,7 @@ from bridge.render.settings.options import Options
 from bridge.score.formats.musescore.program import MUSESCORE_VARIABLE, find_musescores
 from synth.backends import sources
 from synth.backends.soundfont.engines import fluid_library
+from synth.packages import install_command
 
 LOW_DISK_BYTES = 500 * 2**20  # less than an hour of WAV
 _PACKAGES_WITH_GAPS = {
@@ -151,13 +152,14 @@ def _check_packages() -> Iterator[Finding]:
         if find_spec(package):
             yield Finding(name, True, f"{package}, for {purpose}")
         else:
-            advice = f"try `pip install --only-binary :all: {package}` (on Windows on ARM, with the x64 Python)"
+            command = install_command(package, "--only-binary :all:")
+            advice = f"try `{command}` (on Windows on ARM, with the x64 Python)"
             yield Finding(name, False, f"{package} is not installed, and is needed for {purpose}; {advice}")
 
 
 def _check_dask() -> Iterator[Finding]:
     found = find_spec("distributed") is not None
-    yield Finding("Dask", found, "installed" if found else "for render --scheduler: pip install distributed")
+    yield Finding("Dask", found, "installed" if found else f"for render --scheduler: {install_command('distributed')}")
 
 
 def _check_daemon() -> Iterator[Finding]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from bridge.common.errors import EspressivoError
 from bridge.live.stop_signals import stop_signals_blocked
+from synth.packages import install_command
 
 BINDING_VARIABLE = "ESPRESSIVO_MIDI_BINDING"  # names one of the modules below, for tests
 SYSTEM_LIBJACK = "libjack.so.0"
@@ -85,7 +86,8 @@ def load_binding() -> Binding:
             if error.name != binding.module_name:
                 advice = "; install ALSA's library (apt install libasound2)" if "libasound" in str(error) else ""
                 failures.append(f"{binding.package} does not load ({error}){advice}")
-    cause = "; ".join(failures) or "they need the package supriya-midi or python-rtmidi (pip install supriya-midi)"
+    command = install_command("supriya-midi")
+    cause = "; ".join(failures) or f"they need the package supriya-midi or python-rtmidi ({command})"
     raise EspressivoError(f"MIDI ports are not available: {cause}")
 
 

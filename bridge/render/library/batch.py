@@ -14,6 +14,7 @@ from bridge.render.library.jobs import Job, Outcome, failure, run_job
 from bridge.render.library.temp_files import remove_temp_files
 from bridge.render.settings.file import Settings
 from bridge.render.settings.options import Options
+from synth.packages import install_command
 
 CONNECT_TIMEOUT_S = 10  # a running scheduler answers at once
 
@@ -101,7 +102,7 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcom
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise EspressivoError("--scheduler needs Dask: pip install distributed") from None
+        raise EspressivoError(f"--scheduler needs Dask: {install_command('distributed')}") from None
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -22,6 +22,7 @@ from synth import midi
 from synth.audio import Floats
 from synth.backends.sfz.library import BEND_SEMITONES, SfzLibrary
 from synth.errors import SynthError
+from synth.packages import install_command
 from synth.system import helper_process_options
 
 ANSWER_S, REGION_S = 30.0, 0.1  # sfizz is taken to hang after this long, plus this for each region while it loads
@@ -34,7 +35,8 @@ SfizzEvent = tuple[int, int, str, *tuple[int, ...]]
 
 def check_sfizz(path: Path) -> None:
     if not find_spec("pysfizz"):
-        raise SynthError("an SFZ file needs the sfizz player: run 'pip install pysfizz', or choose an SF2 or SF3", path)
+        command = install_command("pysfizz")
+        raise SynthError(f"an SFZ file needs the sfizz player: run '{command}', or choose an SF2 or SF3", path)
 
 
 def bend_value(semitones: Floats | float) -> Floats:

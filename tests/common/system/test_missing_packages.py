@@ -42,3 +42,19 @@ def test_each_feature_says_what_it_lacks(tmp_path):
 def test_doctor_names_them():
     missing = [each.detail.split()[0] for each in doctor._CHECKS["Packages"]() if not each.found]
     assert set(PACKAGES) <= set(missing)
+
+
+@pytest.mark.parametrize(
+    ("mark", "command"),
+    [
+        ("uv-receipt.toml", 'uv pip install --python "{}" pysfizz'),
+        ("pipx_metadata.json", "pipx runpip espressivo install pysfizz"),
+    ],
+)
+def test_the_advice_suits_the_installer(mark, command, tmp_path, monkeypatch):
+    (environment := tmp_path / "espressivo").mkdir()
+    (environment / mark).touch()
+    monkeypatch.setattr(sys, "prefix", str(environment))
+    with pytest.raises(SynthError) as raised:
+        sources.check_source(tmp_path / "piano.sfz")
+    assert command.format(environment) in str(raised.value)
