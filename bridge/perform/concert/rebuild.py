@@ -14,7 +14,7 @@ from bridge.perform.concert.features.inputs import FEATURE_VERSION
 from bridge.perform.concert.network import ARTICULATION
 from bridge.perform.concert.style import PLAYER_ARRAYS, SHIPPED, VERSION_ARRAY
 
-NETWORKS = 4  # the mean of several networks beats any one of them, but each adds time to every render
+NETWORKS = 5  # the mean of several networks beats any one of them, but each adds time to every render
 
 
 @click.command(help=__doc__)

@@ -36,6 +36,12 @@ MASK_PROBABILITY = {
 }
 # The standard deviation of a random offset to each group, which imitates another key, tempo or piece.
 JITTER = {"register": 0.15, "speed": 0.12, "trait": 0.3}
+# Each feature also gets an offset, and each group a gain, of these standard deviations, which hold through a passage.
+# The network then trusts how a feature moves more than its value, by which it could recognise a training piece.
+OFFSET_NOISE, GAIN_NOISE = 0.15, 0.15
+EVENING_POWER = 0.7  # a piece's targets are scaled towards the usual spread, by their ratio to this power
+EMPHASIS_POWER = 0.45  # the exponent on `TrainingPiece.emphasis` in the loss
+LEVEL_SHARE_FORGIVEN = 0.5  # of a passage's mean error, which the few passages of the corpus cannot teach well
 SECTION_LEEWAY = 0.1  # as a log ratio; see `_section_offsets`
 WARM_UP_SHARE, FINAL_RATE_SHARE = 0.04, 0.03  # the learning rates rise over this share of the steps, then fall to this
 
@@ -45,7 +51,7 @@ class TrainingSettings:
     """Hyperparameters, chosen on pieces held out of the training set."""
 
     width: int = 64
-    steps: int = 1200
+    steps: int = 900
     passages: int = 12  # the batch size
     passage_onsets: int = 128
     muon_learning_rate: float = 0.02  # for the hidden layers' weights
@@ -53,8 +59,7 @@ class TrainingSettings:
     learning_rate: float = 5e-3  # for AdamW, which trains the rest
     weight_decay: float = 0.3
     dropout: float = 0.1
-    emphasis_power: float = 1.5  # the exponent on `TrainingPiece.emphasis` in the loss
-    average_decay: float = 0.995  # the saved weights are an exponential moving average with this decay
+    average_decay: float = 0.99  # the saved weights are an exponential moving average with this decay
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +115,15 @@ def _section_offsets(score: Score, beats: Floats, groups: Ints) -> Floats:
     return offsets
 
 
+def _evened(piece: TrainingPiece, usual_emphasis: Floats) -> TrainingPiece:
+    """Scale a piece's targets towards the usual spread, since its own is mostly the pianist's choice."""
+    velocity, articulation, tempo = (piece.emphasis / usual_emphasis) ** EVENING_POWER
+    notes = piece.note_targets.copy()
+    for column, scale in ((network.VELOCITY, velocity), (network.ARTICULATION, articulation)):
+        notes[:, column] += (scale - 1) * (notes[:, column] - np.nanmean(notes[:, column]))
+    return replace(piece, note_targets=notes, onset_targets=piece.onset_targets * (tempo, 1, 1))
+
+
 class TorchOps(NumpyOps):
     """The network's operations in PyTorch, with randomly initialised weights and dropout."""
 
@@ -153,20 +167,23 @@ class TorchOps(NumpyOps):
 
 
 def _random_passage(piece: TrainingPiece, settings: TrainingSettings, random: np.random.Generator) -> TrainingPiece:
-    """Return a random passage of a piece, with some feature groups masked and others offset."""
+    """Return a random passage of a piece, with its features masked, offset and scaled at random."""
     inputs, size = piece.inputs, settings.passage_onsets
     centre = int(random.choice(np.flatnonzero(~np.isnan(piece.onset_targets[:, network.TEMPO]))))
     start = max(min(centre - size // 2, len(inputs.onsets) - size), 0)
     end = min(start + size, len(inputs.onsets))
     first, last = np.searchsorted(inputs.onset_of_note, (start, end))
-    kept = {group: float(random.random() > chance) for group, chance in MASK_PROBABILITY.items()}
+    all_groups = dict.fromkeys(name.partition(".")[0] for name in inputs.note_names + inputs.onset_names)
+    kept = {
+        group: (random.random() > MASK_PROBABILITY.get(group, 0)) * random.lognormal(0, GAIN_NOISE)
+        for group in all_groups
+    }
     moved = {group: random.normal(0, spread) for group, spread in JITTER.items()}
 
     def augmented(features: Floats, names: tuple[str, ...]) -> Floats:
         groups = [name.partition(".")[0] for name in names]
-        shifts = np.array([moved.get(group, 0.0) for group in groups], np.float32)
-        shown = np.array([kept.get(group, 1.0) for group in groups])
-        return (features + shifts) * shown.astype(np.float32)
+        shifts = random.normal([moved.get(group, 0.0) for group in groups], OFFSET_NOISE).astype(np.float32)
+        return (features + shifts) * np.array([kept[group] for group in groups], np.float32)
 
     def within(rows: Ints, low: int, high: int) -> Ints:
         return np.where((rows >= low) & (rows < high), rows - low, -1)
@@ -206,7 +223,24 @@ def _mean_error(predicted: Tensor, target: Tensor, weight: Tensor | float = 1.0,
     return (errors * weight).sum() / (weight.sum() + 1e-6)
 
 
-def _loss(ops: TorchOps, passages: list[TrainingPiece], levels: Tensor, settings: TrainingSettings) -> Tensor:
+def _passage_error(
+    predicted: Tensor, target: Tensor, passage: Tensor, emphasis: Tensor, error_weight: float, shape_weight: float
+) -> Tensor:
+    """Return the weighted sum of the mean error and of 1 less the correlation within each passage.
+
+    The correlation makes the shape of a quiet, even passage count as much as that of a stormy one.
+    """
+    known, wanted = (~target.isnan()).float(), target.nan_to_num()
+    members = functional.one_hot(passage).T * known
+    members = members / (members.sum(dim=1, keepdim=True) + 1e-3)  # a product with this gives each passage's mean
+    ours, theirs = (each - (members @ each)[passage] for each in (predicted, wanted))
+    correlation = members @ (ours * theirs) * torch.rsqrt((members @ ours**2 + 0.01) * (members @ theirs**2 + 0.01))
+    shifted = predicted + LEVEL_SHARE_FORGIVEN * (members @ (wanted - predicted))[passage]
+    error = _mean_error(shifted, target, emphasis[passage], beta=3.0)
+    return error_weight * error + shape_weight * (1 - correlation.mean())
+
+
+def _loss(ops: TorchOps, passages: list[TrainingPiece], levels: Tensor) -> Tensor:
     """Return the training loss of a batch of passages.
 
     `levels` holds learned offsets for each passage's piece. They absorb differences between whole pieces, which
@@ -239,16 +273,16 @@ def _loss(ops: TorchOps, passages: list[TrainingPiece], levels: Tensor, settings
 
     wanted_tempo, wanted_pedal = wanted_onsets[:, network.TEMPO], wanted_onsets[:, 1:]
     pedal = functional.binary_cross_entropy_with_logits(onsets[:, 1:], wanted_pedal.nan_to_num(), reduction="none")
-    emphasis = _joined([passage.emphasis[None] ** settings.emphasis_power for passage in passages])
-    by_note = emphasis.repeat_interleave(torch.tensor(note_counts), dim=0)
-    beat_emphasis = emphasis[:, 2].repeat_interleave(torch.tensor([int(p.groups[-1]) + 1 for p in passages]))
+    emphasis = _joined([passage.emphasis[None] for passage in passages]) ** EMPHASIS_POWER
+    of_note = torch.repeat_interleave(torch.tensor(note_counts))
+    of_beat = torch.repeat_interleave(torch.tensor([int(p.groups[-1]) + 1 for p in passages]))
     return (
-        _mean_error(notes[:, 0] + note_levels[:, 0], wanted_notes[:, 0], by_note[:, 0], beta=3.0)
-        + 1.5 * _mean_error(notes[:, 1] + note_levels[:, 1], wanted_notes[:, 1], by_note[:, 1], beta=3.0)
+        _passage_error(notes[:, 0] + note_levels[:, 0], wanted_notes[:, 0], of_note, emphasis[:, 0], 3.0, 0.7)
+        + _passage_error(notes[:, 1] + note_levels[:, 1], wanted_notes[:, 1], of_note, emphasis[:, 1], 3.5, 0.7)
+        + _passage_error(by_beat(tempo), by_beat(wanted_tempo), of_beat, emphasis[:, 2], 3.0, 0.35)
         + 0.2 * _mean_error(notes[:, 2], wanted_notes[:, 2])
-        + _mean_error(by_beat(tempo), by_beat(wanted_tempo), beat_emphasis, beta=3.0)
-        + 0.4 * _mean_error(tempo, wanted_tempo, spans_s.clamp(max=0.3), beta=1.0)
-        + 0.4 * (pedal * ~wanted_pedal.isnan()).mean()
+        + 0.8 * _mean_error(tempo, wanted_tempo, spans_s.clamp(max=0.3), beta=1.0)
+        + 0.8 * (pedal * ~wanted_pedal.isnan()).mean()
         + 0.1 * (levels**2).sum(dim=1).mean()
     )
 
@@ -261,8 +295,11 @@ def fit(
 ) -> dict[str, Floats]:
     """Train one network and return its weights. `on_step` receives each step's number and the weights so far."""
     torch.set_num_threads(1)  # so that a seed always gives the same network
+    torch.set_flush_denormal(True)  # decayed weights otherwise slow the arithmetic down
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
+    usual_emphasis = np.median([piece.emphasis for piece in pieces], axis=0)
+    pieces = [_evened(piece, usual_emphasis) for piece in pieces]
     sample = pieces[0].inputs
     shapes = network.layer_shapes(
         sample.notes.shape[1], sample.onsets.shape[1], len(NEIGHBOUR_DISTANCES), settings.width
@@ -284,7 +321,7 @@ def fit(
         chosen = random.choice(len(pieces), settings.passages, p=sampling_weights / sampling_weights.sum())
         passages = [_random_passage(pieces[index], settings, random) for index in chosen]
         optimiser.zero_grad()
-        _loss(ops, passages, levels[torch.from_numpy(chosen)], settings).backward()
+        _loss(ops, passages, levels[torch.from_numpy(chosen)]).backward()
         torch.nn.utils.clip_grad_norm_(tensors, 1.0, foreach=True)
         done = (step + 1) / settings.steps
         share = float(np.interp(done, (0, WARM_UP_SHARE, 1), (0, 1, FINAL_RATE_SHARE)))

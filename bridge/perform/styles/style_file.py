@@ -3,7 +3,8 @@
 A style file may come from a stranger, so it is not opened with `np.load`. Nothing is unpickled, and every size that
 the file declares is checked against its content.
 
-Version 2 adds the array "features" to a concert style, which says which features its networks read.
+Version 2 adds the array "features" to a concert style, which says which features its networks read. Version 3
+allows the third set of features.
 """
 
 import io
@@ -27,7 +28,7 @@ from bridge.interpret.model import Interpretation
 from bridge.perform.expression import Expression
 from bridge.score.model import Score
 
-FORMAT, VERSION = "espressivo-style", 2
+FORMAT, VERSION = "espressivo-style", 3
 LEARNERS = ("concert", "svm-hmm")
 SHIPPED_SVM_HMM = Path(__file__).parents[1] / "svm_hmm" / "clementi.npz"
 _HEADER = ("format", "version", "learner")
@@ -42,7 +43,7 @@ def write_style(path: Path, learner: str, arrays: Arrays) -> None:
     if not all(np.isfinite(each).all() for each in arrays.values()):
         raise EspressivoError("not written: the takes hold too little to learn from", path)
     content = io.BytesIO()
-    version = VERSION if "features" in arrays else 1  # the lowest that can hold it, so that older releases open it
+    version = int(arrays.get("features", 1))  # the lowest that can hold it, so that older releases open it
     with zipfile.ZipFile(content, "w") as archive:
         for name, value in (dict(zip(_HEADER, (FORMAT, version, learner), strict=True)) | dict(arrays)).items():
             member = io.BytesIO()

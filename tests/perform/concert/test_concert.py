@@ -25,8 +25,6 @@ from tests.perform.styles.test_styles import periods, piece
 from tests.support.notation import direction, dynamic, tempo, words
 from tests.support.paths import FORMATS
 
-SAMPLE = FORMATS / "style-1-concert.npz"
-
 
 def atypical_example(score):
     """Return a take that is unlike the shipped style: slow and detached, with a loud left hand and no pedal."""
@@ -62,18 +60,24 @@ def test_an_adapted_style_plays_a_new_piece_like_its_player(examples, score_of):
     assert len(after.pedals) <= len(before.pedals)
 
 
-def test_a_version_1_style_still_plays_as_it_did(score_of):
+@pytest.mark.parametrize(
+    ("version", "velocities", "period_s"),
+    [(1, [66, 66, 84, 91, 64, 66], 0.78), (2, [86, 85, 64, 63, 92, 88], 0.73), (3, [86, 90, 64, 58, 94, 92], 0.72)],
+)
+def test_a_style_of_each_version_still_plays_as_it_did(score_of, version, velocities, period_s):
     score = score_of(piece(4))
-    played = load_style(SAMPLE)(score, interpret(score))
-    assert played.velocity[:6] == pytest.approx([66, 66, 84, 91, 64, 66], abs=3)
-    assert np.median(played.period_s) == pytest.approx(0.78, rel=0.05)
+    played = load_style(FORMATS / f"style-{version}-concert.npz")(score, interpret(score))
+    assert played.velocity[:6] == pytest.approx(velocities, abs=3)
+    assert np.median(played.period_s) == pytest.approx(period_s, rel=0.05)
 
 
-def test_a_version_2_style_still_plays_as_it_did(score_of):
-    score = score_of(piece(4))
-    played = load_style(FORMATS / "style-2-concert.npz")(score, interpret(score))
-    assert played.velocity[:6] == pytest.approx([86, 85, 64, 63, 92, 88], abs=3)
-    assert np.median(played.period_s) == pytest.approx(0.73, rel=0.05)
+def test_the_features_see_a_dynamic_coming_and_fading(score_of):
+    score = score_of(piece(12, bar1=dynamic("p"), bar7=dynamic("ff")))
+    inputs = inputs_of(score, interpret(score), texture_of(score), written_period_s(score))
+    ahead, behind = (inputs.onsets[:, inputs.onset_names.index(f"dynamic.to_{side}_10")] for side in ("next", "last"))
+    before = score.onsets < 24
+    assert (np.diff(ahead[before]) > 0).all() and not ahead[~before].any()
+    assert (behind[~before] < 0).all() and (np.diff(behind[~before]) > 0).all()
 
 
 def test_each_version_of_the_features_keeps_the_columns_of_the_last(examples):

@@ -44,7 +44,7 @@ def test_a_written_style_reads_back_and_is_plain_npz(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 3}, "newer Espressivo"),
+        ({"version": 4}, "newer Espressivo"),
         ({"learner": "oracle"}, "newer Espressivo"),
         ({"format": None}, "not a style file"),
         ({"version": [1, 2]}, "not a style file"),

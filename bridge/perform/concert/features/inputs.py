@@ -9,6 +9,7 @@ from bridge.interpret.model import Interpretation
 from bridge.perform.concert.features.context import context_columns
 from bridge.perform.concert.features.notes import Columns, note_columns
 from bridge.perform.concert.features.onsets import onset_columns
+from bridge.perform.concert.features.outlook import outlook_columns
 from bridge.perform.notation.written_dynamics import written_levels
 from bridge.perform.texture import Texture
 from bridge.score.model import Score
@@ -26,7 +27,7 @@ NEIGHBOUR_DISTANCES = (
     ("onsets", 1),
 )
 # Each version of the features adds columns after those of the last, so an older style reads the first ones.
-FEATURE_COUNTS = {1: (94, 91), 2: (117, 158)}  # by version: the columns for notes, and for onsets
+FEATURE_COUNTS = {1: (94, 91), 2: (117, 158), 3: (133, 186)}  # by version: the columns for notes, and for onsets
 FEATURE_VERSION = max(FEATURE_COUNTS)
 FEATURE_LIMIT = 5.0  # features are clipped to this, so that no score gives inputs far outside the training data
 
@@ -51,8 +52,8 @@ def inputs_of(
     levels = written_levels(score, shared=True)
     notes = note_columns(score, interpretation, texture, levels, period_s)
     onsets = onset_columns(score, interpretation, levels, period_s)
-    if version >= 2:
-        more = context_columns(score, interpretation, texture, levels, period_s, notes["pitch.lower_staff"] > 0)
+    for added_columns in (context_columns, outlook_columns)[: version - 1]:
+        more = added_columns(score, interpretation, texture, levels, period_s, notes["pitch.lower_staff"] > 0)
         notes, onsets = notes | more[0], onsets | more[1]
     voice = np.column_stack([texture.before, texture.after])
     return Inputs(
