@@ -78,7 +78,11 @@ def _with_attacks(score: Score, level: Floats, velocity: Floats) -> Floats:
         if effects.attack:
             chords.setdefault((notes.part[row], notes.quarter[row]), []).append(row)
     plain, keyboard = written_accents(score) == 0, score.played_by(Family.KEYBOARD)
+    # Some editions write a piano's hands as two parts, and put the mark under only one of them.
+    two_hands = bool(keyboard.all()) and [part.staves for part in score.parts] == [1, 1]
     for (part, quarter), rows in chords.items():
+        if two_hands:
+            rows += np.setdiff1d(np.flatnonzero(notes.quarter == quarter), rows).tolist()
         attack, top = score.effects[rows[0]].attack, velocity[rows].max()
         if attack < level[rows[0]]:
             velocity[rows] -= max(top - PIANO_PLAYED, 0)
@@ -86,7 +90,7 @@ def _with_attacks(score: Score, level: Floats, velocity: Floats) -> Floats:
         forte = FORTE_PLAYED + KEYBOARD_ACCENT * keyboard[rows[0]]
         velocity[rows] += max(forte + (attack - FORTE_WRITTEN) / 2 - top, 0)
         after = np.arange(*np.searchsorted(notes.quarter, (quarter, quarter + AFTER_QUARTERS), "right"))
-        after = after[(notes.part[after] == part) & plain[after] & (level[after] <= level[rows[0]])]
+        after = after[((notes.part[after] == part) | two_hands) & plain[after] & (level[after] <= level[rows[0]])]
         if len(after):
             loudest = PIANO_PLAYED + (level[rows[0]] - PIANO_WRITTEN) / 2
             velocity[after] *= min(loudest / velocity[after].max(), 1)

@@ -118,6 +118,13 @@ def test_an_opening_fp_chord_is_struck_forte(score_of):
     assert notes.velocity[notes.quarter == 0].max() >= 90 > 65 > notes.velocity[notes.quarter == 2].max()
 
 
+def test_an_fp_under_one_hand_is_played_by_both_when_they_are_written_as_two_parts(score_of):
+    right, left = f"{dynamic('p')} Eb4+G4:2 F4 G4 | C5:4", f"{dynamic('fp')} C2+C3:2 D3 Eb3 | C3:4"
+    score = score_of(("Piano", 0, right), ("Piano", 0, left))
+    notes = perform(score, interpret(score)).notes
+    assert notes.velocity[notes.quarter == 0].min() > 65 > notes.velocity[notes.quarter == 2].max()
+
+
 def test_a_slow_tune_over_even_sixteenths_does_not_lurch_in_every_bar(score_of):
     figures = ("C3 G3 E3 G3", "B2 G3 D3 G3", "A2 F3 C3 F3", "G2 F3 B2 F3")
     bass = [" ".join(f"{name}:1/4" for name in figure.split() * 4) for figure in figures]
