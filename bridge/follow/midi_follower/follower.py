@@ -16,7 +16,7 @@ BEAM_PATHS = 10
 BEAM_COST = 11.0  # a path that costs this much more than the best is dropped
 JUMP_BEAM_COST = 6.5  # the same for a jump that is being tried
 FORK = 2.0  # cost of playing a repeat differently from how it is written
-JUMP = 17.0  # cost of jumping to another passage without a pause
+JUMP, UNTIDY_JUMP = 14.0, 19.0  # cost of jumping to another passage without a pause, and the most after wrong notes
 RESTART = 7.0  # cost of jumping after a stop, as players do when practising
 FIRST_ELSEWHERE = 9.0  # cost of starting anywhere other than the chosen first step
 MID_BAR = 2.0  # extra cost of jumping into the middle of a bar, since players usually restart at a bar line
@@ -24,8 +24,8 @@ DISTANCE = 0.7  # extra cost of a jump, multiplied by the log of the number of s
 HISTORY = 16  # recent notes that are used to recognise another passage
 # Search for a jump while the cost of the recent notes, decaying by this factor per note, is above this limit.
 SEARCH_COST, RECENT_COST_DECAY = 4.0, 0.75
-# Among many wrong notes, a few that fit the start of a bar prove less. Going back costs this much more for each unit by
-# which the mean cost of about this many notes is above that of tidy playing.
+# Among many wrong notes, a few that fit elsewhere prove less. Going back or jumping costs this much more for each unit
+# by which the mean cost of about this many notes is above that of tidy playing.
 UNTIDY, UNTIDY_NOTES, TIDY = 3.0, 10, 0.8
 CANDIDATES = 4  # jump targets tried in each search
 OPENING_STEPS = 3  # the first note played may belong to any of this many steps
@@ -69,7 +69,7 @@ class Follower:
         self._before: deque[_BeforeNote] = deque(maxlen=HISTORY)
         self._pre_jump_paths: list[BeamPath] = []
         self._recent_cost = self._untidiness = self._not_started_cost = self._pre_jump_recent_cost = 0.0
-        self._notes_since_jump = 0
+        self._doubt, self._notes_since_jump = 0.0, 0
 
     def hear(self, time_s: float, key: int) -> FollowerPosition | None:
         """Process one key press and return the position, or None until the notes resemble the piece."""
@@ -83,6 +83,7 @@ class Follower:
         cost = min(paths[0][0] if paths else inf, self._not_started_cost)
         self._recent_cost = RECENT_COST_DECAY * self._recent_cost + cost - before.cost
         self._untidiness += (cost - before.cost - self._untidiness) / UNTIDY_NOTES
+        self._doubt = UNTIDY * max(self._untidiness - TIDY, 0.0)
         if self._recent_cost > SEARCH_COST:
             near, shift, went_back_s = (paths[0][1], *paths[0][7:]) if paths else (self._first, 0, -inf)
             jumps = [path for each in {0, shift} for path in self._jump_paths(near, cost, each, went_back_s)]
@@ -105,14 +106,14 @@ class Follower:
         times_s = self.steps.time_s
         written_s = (times_s[step + 1] - times_s[step]) * rate if step + 1 < len(times_s) else 0.0
         stopped = time_s - self._notes[-1][0] > STOP_S + min(written_s, 2 * STOP_S)
-        return _BeforeNote(cost, RESTART if stopped else JUMP, rate)
+        return _BeforeNote(cost, RESTART if stopped else min(JUMP + self._doubt, UNTIDY_JUMP), rate)
 
     def _departures(self, time_s: float, key: int) -> list[BeamPath]:
         """Return the paths in which this note leaves the best path, for a bar line or another octave."""
         found: list[BeamPath] = []
         if self._paths:
-            gap_s, doubt = time_s - self._notes[-2][0], UNTIDY * max(self._untidiness - TIDY, 0.0)
-            self._transitions.go_back(self._paths[0], time_s, key, gap_s, doubt, found)
+            gap_s = time_s - self._notes[-2][0]
+            self._transitions.go_back(self._paths[0], time_s, key, gap_s, self._doubt, found)
             self._transitions.change_octave(self._paths[0], time_s, key, found)
         return found
 
