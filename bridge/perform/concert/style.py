@@ -25,7 +25,7 @@ from bridge.score.model import Family, Mark, Score
 
 SHIPPED = Path(__file__).with_name("concert.npz")
 # The models run in parallel, except on large scores, where that would double the memory used.
-THREADS, MAX_THREADED_NOTES = 2, 40_000
+THREADS, MAX_THREADED_NOTES = 2, 70_000
 # Regression predicts the mean of many pianists, which varies less than any one of them. These gains restore some of the
 # variation. More than this, or more for slow changes than for quick ones, makes held-out pieces less like the pianists.
 PAGE_QUARTERS = 512.0
@@ -70,14 +70,15 @@ class Concert:
             own = {name.removeprefix(prefix): value for name, value in self.arrays.items() if name.startswith(prefix)}
             yield prefix, {name: value.astype(np.float32) for name, value in own.items()}
 
-    def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
+    def predict(self, inputs: Inputs, with_trees: bool = True) -> tuple[Floats, Floats]:
         """Return the outputs for notes and for onsets: the mean of the networks, blended with the trees if any."""
+        with_trees &= forest.ARRAYS[0] in self.arrays
 
         def by_network(weights: dict[str, Floats]) -> tuple[Floats, Floats]:
             return network.forward(network.NumpyOps(weights), inputs)[:2]
 
         with ThreadPoolExecutor(THREADS if len(inputs.notes) < MAX_THREADED_NOTES else 1) as pool:
-            trees = pool.submit(forest.predict, self.arrays, inputs) if forest.ARRAYS[0] in self.arrays else None
+            trees = pool.submit(forest.predict, self.arrays, inputs) if with_trees else None
             outputs = list(pool.map(by_network, [weights for _, weights in self.members()]))
         notes, onsets = (np.mean(each, axis=0, dtype=float) for each in zip(*outputs, strict=True))
         if trees:
@@ -90,14 +91,16 @@ class Concert:
             onset_steps(score),
             paced_period_s(score, interpretation, CONCERT_MODEL),
         )
-        notes, onsets = self.predict(inputs_of(score, interpretation, texture, period_s, self.feature_version))
+        keyboard = score.played_by(Family.KEYBOARD)  # only these take their articulation from the models
+        notes, onsets = self.predict(
+            inputs_of(score, interpretation, texture, period_s, self.feature_version), bool(keyboard.any())
+        )
         log_stretch = _rubato(score, onsets[:, network.TEMPO], period_s * steps)
         period_s = period_s * np.exp(log_stretch + self.arrays["player_pace"])
         down, lift = (
             1 / (1 + np.exp(-onsets[:, column].clip(-20, 20))) for column in (network.PEDAL_DOWN, network.PEDAL_LIFT)
         )
         pedals = pedal_marks(score, down, lift, period_s * steps)
-        keyboard = score.played_by(Family.KEYBOARD)
         length_s = np.maximum(score.notes.length * period_s[score.onset_of_note], 0.05)
         keyboard_articulation = np.exp(notes[:, network.ARTICULATION].clip(-3, 1))
         keyboard_articulation = enforce_marks.enforce_articulation(

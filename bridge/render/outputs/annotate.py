@@ -1,11 +1,10 @@
 """Write the annotated MusicXML: the user's own file, with labels, phrase marks and playback data added."""
 
+import io
 import re
 from collections.abc import Mapping
 from copy import copy
 from functools import cache
-
-from lxml import etree
 
 from bridge.interpret.model import Interpretation
 from bridge.perform.model import Performance
@@ -37,7 +36,10 @@ def annotated_score(document: Document, interpretation: Interpretation, performa
         style = {"font_size": str(marks.PHRASE_POINTS), "font_style": "italic", "color": marks.PHRASE_COLOUR}
         _write_staff_text(document.notes[source], element("words", text, **style))
     _write_labels(document, chosen.labels)
-    return etree.tostring(document.root.getroottree(), encoding="UTF-8", xml_declaration=True) + b"\n"
+    stream = io.BytesIO()  # `tostring` would hold two more copies of a large score
+    document.root.getroottree().write(stream, encoding="UTF-8", xml_declaration=True)
+    stream.write(b"\n")
+    return stream.getvalue()
 
 
 def _is_from_older_musescore(document: Document) -> bool:
