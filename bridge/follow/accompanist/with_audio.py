@@ -1,6 +1,7 @@
 """Accompany a soloist who is heard as audio, by joining the `Listener` to the `Accompanist`."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from math import inf
 
 import numpy as np
@@ -21,6 +22,7 @@ ONSET_SPREAD_S = 0.01  # standard deviation of the listener's onset times
 VAGUE_SPREAD_S = 1.0
 EARLIEST_ENTRY_S = 1.5  # after a rest, the soloist is not expected earlier than this before the predicted time
 LONGEST_HOLD = 3.0  # a fermata note that seems to last over this many times its expected length is only reverberation
+CATCH_UP_NOTES = 3  # nobody plays this many notes in one frame, so a listener that reports them had fallen behind
 
 
 class AudioAccompanist(FollowingAccompanist):
@@ -74,7 +76,7 @@ class AudioAccompanist(FollowingAccompanist):
         """
         accompanist, listener = self.accompanist, self._listener
         reports, self._unhandled = [report for report in self._unhandled if not report.grace], []
-        events = [event for report in reports for event in self._observe(now_s, report, origin_s)]
+        events = [event for report in _up_to_date(reports) for event in self._observe(now_s, report, origin_s)]
         if accompanist.holding and (now_s > self._held_until_s or listener.note_has_ended):
             events += accompanist.end_solo_note(now_s)
         if self._hears_itself:
@@ -105,3 +107,9 @@ class AudioAccompanist(FollowingAccompanist):
         if entry is None or self.accompanist.pending() is None:
             return False
         return (self.accompanist.time_at(entry) or now_s) > now_s + EARLIEST_ENTRY_S
+
+
+def _up_to_date(reports: list[Report]) -> list[Report]:
+    """Keep only the last report of a listener that is catching up. The others would be accompanied all at once."""
+    frames = (list(same) for _, same in groupby(reports, lambda report: report.time_s))
+    return [report for same in frames for report in (same[-1:] if len(same) >= CATCH_UP_NOTES else same)]
