@@ -66,7 +66,8 @@ def _marks(score: Score, levels: Levels, beat_s: Floats, spans_s: Floats) -> Col
 
 def _hairpins(score: Score, beat_s: Floats, spans_s: Floats) -> Columns:
     """Return the length of each hairpin and the time spent in it, and how near the next and the last one are."""
-    proximity, columns = EventProximity(score, beat_s), {}
+    proximity = EventProximity(score, beat_s)
+    columns: Columns = {}
     last_mark = proximity.after((mark.quarter for mark in score.dynamics), 8.0)
     for name, direction in (("crescendo", 1), ("diminuendo", -1)):
         spans = np.reshape(sorted({(h.quarter, h.end) for h in score.hairpins if h.direction == direction}), (-1, 2))
