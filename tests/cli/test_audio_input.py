@@ -68,7 +68,7 @@ def test_midi_from_audio_leaves_no_note_on(played, tmp_path):
 
 
 def test_audio_accompaniment_is_on_time_alone_and_as_a_mixed_backing_track(played, tmp_path):
-    run(*ACCOMPANY, "--input", "take.flac", "--output", "alone.wav", "--log", "log.csv")
+    run(*ACCOMPANY, "--input", "take.flac", "--output", "alone.wav", "--log", "log.csv", "--room", "dry")
     run(
         *ACCOMPANY,
         "--input",
