@@ -88,7 +88,7 @@ def _align_voice(
 ) -> AudioAlignment:
     """Trace back the notes that lead to the hypothesis that is likeliest at the end."""
     analyser, forward = SpectrumAnalyser(rate), VoiceForwardPass(line, Durations(line), line.entry(from_quarter))
-    echo = EchoEstimator(rate)
+    echo = EchoEstimator(rate, line.sung)
     for block, sent in pairs:
         spectra = analyser.spectra(block)
         for frame in zip(spectra, echo.expected(sent, spectra), strict=True):

@@ -13,6 +13,7 @@ BANDS = 8  # each band is less than an octave wide
 DECAY_S = 0.1  # time for an echo to fall to a third in a living room
 # The gain is this quantile of input / output. It is below the median because the soloist only ever adds to the input.
 QUANTILE = 0.4
+SUNG_QUANTILE = 0.2  # a song's accompaniment often doubles the tune, so the singer adds to its strongest partials
 MEMORY_S = 20.0  # old measurements fade over this time, since the volume may be changed
 LOWEST_DB, HIGHEST_DB = -100, 40  # range of the gain from output to input
 AUDIBLE = 1e-5  # output with no peak above this is too quiet to measure the gain
@@ -25,7 +26,8 @@ _LEVELS = HIGHEST_DB - LOWEST_DB
 class EchoEstimator:
     """Learns the gain from output to microphone in each band, and predicts the echo's spectrum."""
 
-    def __init__(self, rate: int) -> None:
+    def __init__(self, rate: int, sung: bool = False) -> None:
+        self._quantile = SUNG_QUANTILE if sung else QUANTILE
         self._analyser = SpectrumAnalyser(rate)
         self._smeared: Floats = np.zeros(BINS, np.float32)
         self._counts = np.zeros((BANDS, _LEVELS))
@@ -52,6 +54,6 @@ class EchoEstimator:
     def _estimate_gains(self) -> None:
         self._counts *= 1 - UPDATE_FRAMES * FRAME_S / MEMORY_S
         below = self._counts.cumsum(axis=1)
-        gain_db = LOWEST_DB + 0.5 + (below < QUANTILE * below[:, -1:]).sum(axis=1)
+        gain_db = LOWEST_DB + 0.5 + (below < self._quantile * below[:, -1:]).sum(axis=1)
         centres = (np.arange(BANDS) + 0.5) * BINS / BANDS
         self._gains = (10 ** (np.interp(np.arange(BINS), centres, gain_db) / 20)).astype(np.float32)

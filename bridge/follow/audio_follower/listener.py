@@ -43,7 +43,7 @@ class Listener:
     def __init__(self, line: SoloLine, rate: int, from_quarter: float = 0.0, rehearsals: Sequence[Onsets] = ()) -> None:
         self.line = line
         self._analyser = SpectrumAnalyser(rate)
-        self._echo = EchoEstimator(rate)
+        self._echo = EchoEstimator(rate, line.sung)
         self.frame_s, self.hop = self._analyser.frame_s, self._analyser.hop
         self._durations, self._entry = Durations(line, rehearsals), line.entry(from_quarter)
         self._forward = (VoiceForwardPass if line.one_voice else ForwardPass)(line, self._durations, self._entry)
