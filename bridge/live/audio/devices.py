@@ -2,6 +2,8 @@
 
 import atexit
 import ctypes
+import json
+import subprocess
 import sys
 import threading
 from collections.abc import Iterator
@@ -15,6 +17,8 @@ from bridge.common.system.current import this_system
 from bridge.live.stop_signals import ignore_caught_signals, stop_signals_blocked
 
 MME_NAME_LETTERS = 31  # Windows' oldest host API cuts names off here
+LISTING_S = 30.0  # the longest wait for the list of devices
+_LISTER = (sys.executable, "-P", "-m", "bridge.live.audio.print_devices")
 _NO_DEVICE_ADVICE: dict["Direction", str] = {
     "input": "--input takes a recording",
     "output": "`espressivo render` writes an audio file, and --to plays to a MIDI port",
@@ -95,10 +99,25 @@ def present_devices() -> dict[Direction, list[str]]:
     """Return the names of the devices that are plugged in. While a stream is open, they are those from before it."""
     with _PortAudioUse.lock:
         stop_portaudio()
-        try:
-            return {way: list(dict.fromkeys(best["name"] for best, *_ in _devices(way))) for way in _NO_DEVICE_ADVICE}
-        finally:
-            stop_portaudio()
+        return known_devices() if _PortAudioUse.streams else _listed_by_child()
+
+
+def known_devices() -> dict[Direction, list[str]]:
+    """Return the names of the devices that PortAudio found as it started."""
+    return {way: list(dict.fromkeys(best["name"] for best, *_ in _devices(way))) for way in _NO_DEVICE_ADVICE}
+
+
+def _listed_by_child() -> dict[Direction, list[str]]:
+    """Start PortAudio in another process, because on JACK it now and then aborts its process as it stops."""
+    try:
+        options = this_system().converter_options()
+        child = subprocess.run(_LISTER, stdin=subprocess.DEVNULL, capture_output=True, timeout=LISTING_S, **options)
+        answer = json.loads(child.stdout.splitlines()[-1])
+    except (OSError, subprocess.TimeoutExpired, IndexError, ValueError) as error:
+        raise EspressivoError("PortAudio failed while it listed the sound devices; try again") from error
+    if "error" in answer:
+        raise EspressivoError(answer["error"])
+    return {way: answer[way] for way in _NO_DEVICE_ADVICE}
 
 
 def device_names(direction: Direction) -> list[str]:

@@ -71,7 +71,26 @@ def card(monkeypatch):
     monkeypatch.setitem(sys.modules, "sounddevice", card)
     monkeypatch.setattr(devices._PortAudioUse, "stopped", False)
     monkeypatch.setattr(devices._PortAudioUse, "streams", 0)
+    monkeypatch.setattr(devices, "_listed_by_child", lambda: (devices.known_devices(), devices.stop_portaudio())[0])
     return card
+
+
+def test_the_list_of_devices_survives_portaudio_aborting_as_it_stops(tmp_path, monkeypatch):
+    (tmp_path / "sounddevice.py").write_text(
+        "import atexit, os\n"
+        "atexit.register(os._exit, 134)\n"
+        "query_hostapis = lambda: [{'name': 'JACK'}]\n"
+        "query_devices = lambda: [dict(name='Fl\\xfcgel', hostapi=0, max_input_channels=0, max_output_channels=2)]\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr(devices._PortAudioUse, "streams", 0)
+    assert devices.present_devices() == {"input": [], "output": ["Flügel"]}
+    (tmp_path / "sounddevice.py").write_text("raise OSError")
+    with pytest.raises(EspressivoError, match="need the PortAudio library"):
+        devices.present_devices()
+    (tmp_path / "sounddevice.py").write_text("import os; os._exit(134)")
+    with pytest.raises(EspressivoError, match="PortAudio failed while it listed"):
+        devices.present_devices()
 
 
 @pytest.fixture
