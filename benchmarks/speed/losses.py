@@ -8,13 +8,14 @@ process to suspend and for how many seconds: "morpher:6", "echo:11", "listener:1
 
 import argparse
 import os
-import signal
 import tempfile
 import threading
 import time
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
+
+import psutil
 
 from benchmarks.measuring import running
 from benchmarks.speed.beside_echo import EchoPlayers, beside_echo
@@ -40,9 +41,9 @@ def numbered_notes(run: int, gap_s: float) -> list[Timed]:
 
 
 def suspend(pid: int, seconds: float) -> None:
-    os.kill(pid, signal.SIGSTOP)
+    psutil.Process(pid).suspend()
     time.sleep(seconds)
-    os.kill(pid, signal.SIGCONT)
+    psutil.Process(pid).resume()
 
 
 def one_run(players: EchoPlayers, run: int, fault: str, pids: dict[str, int], settle_s: float) -> Counter[str]:
@@ -59,7 +60,7 @@ def one_run(players: EchoPlayers, run: int, fault: str, pids: dict[str, int], se
     with ExitStack() as stack:
         if name == "crash":
             bystander = stack.enter_context(Player("+unused", "+unused"))
-            threading.Timer(FAULT_AT_S, os.kill, (bystander.pid, signal.SIGKILL)).start()
+            threading.Timer(FAULT_AT_S, psutil.Process(bystander.pid).kill).start()
         elif seconds:
             threading.Timer(FAULT_AT_S, suspend, (pids[name], float(seconds))).start()
         players.keyboard.play(events)
