@@ -1,5 +1,6 @@
 """Time functions and commands for the benchmarks."""
 
+import argparse
 import os
 import shutil
 import statistics
@@ -20,6 +21,17 @@ class Usage(NamedTuple):
     wall_s: float
     cpu_s: float
     megabytes: float
+
+
+def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
+    """Read `--corpus` and `--only` from the command line, and call each chosen part with the corpus."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
+    parser.add_argument("--only", default=",".join(by_name))
+    arguments = parser.parse_args()
+    for name in arguments.only.split(","):
+        by_name[name](arguments.corpus)
 
 
 def cpu_s(job: Callable[[], object], runs: int = 3) -> float:

@@ -6,7 +6,6 @@ All play without effects, each in a fresh process. Espressivo's times include st
 Espressivo's MIDI file and loads only the instruments in use. The first sound is the first third of a second.
 """
 
-import argparse
 import os
 import pickle
 import sys
@@ -18,7 +17,7 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from benchmarks.measuring import BALLADE, in_turns, run
+from benchmarks.measuring import BALLADE, in_turns, run, run_parts
 from bridge.perform.midi_export.export import midi_bytes, midi_events
 from bridge.render.outputs.audio import tracks_of
 from bridge.render.pipeline import prepare
@@ -119,15 +118,5 @@ def live(corpus: Path) -> None:
             )
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (files, hour, live)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
-    parser.add_argument("--only", default=",".join(parts))
-    arguments = parser.parse_args()
-    for name in arguments.only.split(","):
-        parts[name](arguments.corpus)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, files, hour, live)

@@ -3,14 +3,13 @@
 python -m benchmarks.speed.sound [--corpus ../shared/corpus] [--only instruments,start,musescore]
 """
 
-import argparse
 import shutil
 import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.measuring import BALLADE, COMMAND, in_turns, saved_by_musescore
+from benchmarks.measuring import BALLADE, COMMAND, in_turns, run_parts, saved_by_musescore
 from bridge.render.outputs.audio import audio_blocks, tracks_of, warm_up
 from bridge.render.pipeline import prepare
 from bridge.render.settings.options import Options
@@ -70,15 +69,5 @@ def musescore(corpus: Path) -> None:
         )
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (instruments, start, musescore)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
-    parser.add_argument("--only", default=",".join(parts))
-    arguments = parser.parse_args()
-    for name in arguments.only.split(","):
-        parts[name](arguments.corpus)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, instruments, start, musescore)
