@@ -18,14 +18,15 @@ PARTIAL_SUFFIX = ".espressivo-partial"
 REPLACE_TIMEOUT_S = 1.0  # on Windows, a virus scanner or a cloud folder holds a new file for a moment
 REPLACE_PAUSE_S = 0.02
 ONLINE_ONLY = "it is stored only in the cloud; go online and download it, or keep its folder on this computer"
+# For each mark, the encoding that reads past it and that of the bytes after it.
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: ("utf-32", "utf-32-le"),
+    codecs.BOM_UTF32_BE: ("utf-32", "utf-32-be"),
+    codecs.BOM_UTF8: ("utf-8-sig", "utf-8"),
+    codecs.BOM_UTF16_LE: ("utf-16", "utf-16-le"),
+    codecs.BOM_UTF16_BE: ("utf-16", "utf-16-be"),
+}
 
 
 def folded(name: str) -> str:
@@ -53,7 +54,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 def marked_encoding(data: bytes) -> str | None:
     """Return the encoding shown by a byte-order mark or by the zero bytes of unmarked UTF-16, or None."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
+    for mark, (encoding, _) in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     if len(data) > 1 and (data[0] == 0) != (data[1] == 0):

@@ -1,21 +1,12 @@
 """Put a changed text back into the bytes of the user's file, in that file's own encoding and line endings."""
 
-import codecs
 import re
 from contextlib import suppress
 from difflib import SequenceMatcher
 from itertools import zip_longest
 
-from bridge.common.files import decode, marked_encoding
+from bridge.common.files import BYTE_ORDER_MARKS, decode, marked_encoding
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 
@@ -24,8 +15,8 @@ def encoded_like(original: bytes, text: str) -> bytes | None:
 
     Return None if the file's encoding lacks a letter of the new lines.
     """
-    mark = next((each for each in _MARKS if original.startswith(each)), b"")
-    encoding = _MARKS.get(mark) or marked_encoding(original) or "utf-8"
+    mark = next((each for each in BYTE_ORDER_MARKS if original.startswith(each)), b"")
+    encoding = BYTE_ORDER_MARKS[mark][1] if mark else marked_encoding(original) or "utf-8"
     with suppress(UnicodeError):
         stored = _LINE.findall(original[len(mark) :].decode(encoding, "surrogateescape"))
         is_legacy = re.search("[\udc80-\udcff]", "".join(stored))  # bytes that are not UTF-8
