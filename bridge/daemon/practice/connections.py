@@ -54,8 +54,11 @@ class Connection:
                 return stack.enter_context(connected_accompanist(perform, ports, sound, (), _log.info, None, on_take))
 
             if choice:
-                self._listed = device_list(config)
-                self._connected = connect(_sound_devices(choice, config, soundfont, self._listed))
+                sound = _sound_devices(choice, config, soundfont)
+                if sound.microphone or sound.speakers:
+                    self._listed = device_list(config)
+                    _check_listed(sound, self._listed)
+                self._connected = connect(sound)
                 self._link(choice)
             else:
                 try:
@@ -162,23 +165,24 @@ class Connection:
             raise EspressivoError(f"the accompanist stopped after {UNUSED_S / 60:.0f} minutes without a note")
 
 
-def _sound_devices(
-    choice: DeviceChoice, config: LiveConfig, soundfont: str | None, listed: dict[str, Any]
-) -> SoundDevices:
-    """Return the sound devices of a choice. Raise EspressivoError if one is absent."""
+def _sound_devices(choice: DeviceChoice, config: LiveConfig, soundfont: str | None) -> SoundDevices:
     by_flags = choice.output == "port" and choice.output_name is None
     sound = SoundDevices(speakers=config.sound and by_flags, soundfont=soundfont)
     if choice.has_microphone:
         sound = replace(sound, microphone=True, input_device=choice.input_name)
     if choice.output == "speakers":
         sound = replace(sound, speakers=True, output_device=choice.output_name)
-    if (sound.microphone or sound.speakers) and listed["no_sound"]:
+    return sound
+
+
+def _check_listed(sound: SoundDevices, listed: dict[str, Any]) -> None:
+    """Raise EspressivoError if one of the sound devices is absent."""
+    if listed["no_sound"]:
         raise EspressivoError(listed["no_sound"])
     if sound.microphone:
         _check_present("microphone", sound.input_device, listed["microphones"])
     if sound.speakers:
         _check_present("sound output", sound.output_device, listed["speakers"])
-    return sound
 
 
 def _check_present(kind: str, name: str | None, names: list[str]) -> None:
